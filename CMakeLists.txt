@@ -85,7 +85,7 @@ target_compile_options(views_baseline PRIVATE ${flags})
 execute_process(COMMAND "${Python_EXECUTABLE}" "${CMAKE_CURRENT_SOURCE_DIR}/src/_ext/write_codes.py"
                         "${CMAKE_CURRENT_BINARY_DIR}/codes.pxd" COMMAND_ERROR_IS_FATAL ANY)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS src/_ext/write_codes.py
-             src/repaircore/data/events.py src/repaircore/engine/codes.py)
+             src/repaircore/data/events.py src/repaircore/engine/kernels/codes.py)
 
 foreach(module cpu curves likelihood sampling)
   cython_transpile(src/_ext/${module}.pyx LANGUAGE C OUTPUT_VARIABLE source CYTHON_ARGS

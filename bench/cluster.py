@@ -18,7 +18,7 @@ from measure import seconds
 from rows import JACK, KIJIMA_II, WEIBULL, WORKLOAD, Row, clock, figure
 
 import repaircore as rc
-from repaircore.simulation.workers import Workers
+from repaircore.engine.context import Context
 
 WORKERS, LINK = 100, 125e6  # bytes a second: 1 Gbit/s
 
@@ -51,14 +51,14 @@ class _Meter(Executor):
 
 def _handing_out(client: Any) -> tuple[float, float]:
     """The seconds that Dask takes for a round, and for each further task."""
-    pool = Workers(executor=client)
+    pool = Context(executor=client)
     (one,) = seconds(partial(_idle, pool, 1), budget=2)
     # The client and the scheduler share this process, so its CPU time is theirs.
     (many,) = seconds(partial(_idle, pool, 256), budget=2, timer=time.process_time)
     return one, many / 256
 
 
-def _idle(pool: Workers, tasks: int) -> None:
+def _idle(pool: Context, tasks: int) -> None:
     list(pool.map(id, [()] * tasks))
 
 

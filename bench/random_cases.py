@@ -18,8 +18,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from random_cases import KINDS, Verdict, draw, judge
 
-from repaircore.planning.problem import compile_problem
-from repaircore.planning.quadrature import by_quadrature
+from repaircore.planning.evaluators.quadrature import by_quadrature
+from repaircore.planning.objective import Problem
 
 GRID_MISSES = []
 CASES = {"cost_rate": 2000, "expected_failures": 1000, "optimize_policy": 500}
@@ -33,13 +33,12 @@ def grid_miss(case, found):
     """How far a quadrature lies from one on a much finer grid, in its own stated errors."""
     model, policy, costs = case.arguments
     durations = case.options.get("durations")
-    problem = compile_problem(model, costs, durations, None, None, 0)
+    problem = Problem.of(model, costs, 0, durations)
     rule, rtol = policy.compile(), found.stderr / abs(found.value) / 2
     finer = by_quadrature(replace(problem, rtol=rtol), rule, [rule.actions])
     if finer is None:
         return np.nan
-    parts, length = problem.split(finer.cycles())
-    return abs(parts.sum() / length.item() - found.value) / found.stderr
+    return abs(problem.objective.rate(finer.cycles()).item() - found.value) / found.stderr
 
 
 def run(case, slow, limit):

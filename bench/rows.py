@@ -5,7 +5,7 @@ from typing import NamedTuple
 from baselines import HORIZON, Q_PM, SCALE, SHAPE, Q
 
 import repaircore as rc
-from repaircore.engine.kernels import BUILD
+from repaircore.engine.kernels.builds import BUILD
 
 WEIBULL = rc.Weibull(SCALE, SHAPE)
 WORKLOAD = rc.VirtualAge(WEIBULL, rc.KijimaII(Q))

@@ -34,7 +34,8 @@ from tabulated import tabulated
 from truths import TRUTHS
 
 import repaircore as rc
-from repaircore.engine.kernels import BUILD, sampling
+from repaircore.engine.belief import Belief
+from repaircore.engine.kernels.builds import BUILD, sampling
 
 CHART: dict[str, float] = {}  # the rates of counting
 
@@ -85,7 +86,7 @@ def maintained() -> Iterator[Row]:
     def sample(job) -> int:
         return job.counts(0, paths, lambda: None).sum()
 
-    shared = JACK.compile().paths(policy.compile(), life, key=0)
+    shared = Belief.of([JACK]).new().in_turn(policy.compile(), life, key=0)[0]
     theta = np.tile(shared.theta, (paths, 1))
     theta[:, :2] *= np.random.default_rng(0).uniform(0.95, 1.05, (paths, 2))
     own = replace(shared, theta=theta, starts=shared.starts.repeat(paths, axis=0), repeat=1)

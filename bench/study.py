@@ -10,8 +10,8 @@ from collections import defaultdict
 import numpy as np
 
 import repaircore as rc
+from repaircore.engine.context import Context
 from repaircore.inference import goodness, resampling
-from repaircore.simulation.workers import Workers
 
 WEIBULL, Q = rc.Weibull(1000, 2.5), 0.5
 SIZES = (30, 100, 1000)
@@ -60,7 +60,7 @@ def one_log(task) -> dict[tuple[str, str], bool]:
     found = rc.fit(spec, log)
     # One set of refits serves the bootstrap intervals and the tests of fit.
     draws = np.array(
-        resampling.refits(found, SAMPLES, index, Workers(1), _estimates_and_distances).measures
+        resampling.refits(found, SAMPLES, Context(index, 1), _estimates_and_distances).measures
     )
     params = dict(zip(found.params, draws.T, strict=False))
     intervals = {method: found.confint(method=method) for method in ("profile", "wald")}

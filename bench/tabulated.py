@@ -10,7 +10,8 @@ from measure import speeds
 from rows import Row, rates
 
 import repaircore as rc
-from repaircore.engine.kernels import sampling
+from repaircore.engine.belief import Belief
+from repaircore.engine.kernels.builds import sampling
 from repaircore.engine.rule import Rule
 
 LINES, REPEAT, HORIZON = 4000, 10, 20_000.0
@@ -20,7 +21,7 @@ BASELINES = rc.Weibull(1000, 2.5), rc.Lognormal(6.7, 0.41), rc.Gamma(162, 5.5)
 
 def _job(baseline, rule: Rule, doubt: bool):
     model = rc.VirtualAge(baseline, rc.KijimaI(Q), rc.SinceLastPM(Q_PM))
-    job = model.compile().paths(rule, HORIZON, key=0)
+    (job,) = Belief.of([model]).new().in_turn(rule, HORIZON, key=0)
     if not doubt:
         return job
     theta = np.tile(job.theta, (LINES, 1))

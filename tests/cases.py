@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import repaircore as rc
+from repaircore.engine.belief import Belief
+from repaircore.engine.rule import RUN_TO_FAILURE
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -107,3 +109,9 @@ def random_log(rng, pm_words=(), systems=4, rows=9):
 
 def within(value, expected, error, sigmas=4):
     return np.all(np.abs(np.asarray(value) - expected) <= sigmas * np.asarray(error))
+
+
+def paths_of(model, policy, horizon, key=0):
+    """Make the kernel's job for new systems of one model."""
+    rule = RUN_TO_FAILURE if policy is None else policy.compile()
+    return Belief.of([model]).new().in_turn(rule, horizon, key)[0]

@@ -15,13 +15,12 @@ from scipy.integrate import trapezoid
 
 import repaircore as rc
 from repaircore._results import Note
-from repaircore.advice.actions import actions_for
+from repaircore.advice.actions import Assignment, list_actions
 from repaircore.data.writer import unescape
-from repaircore.engine.draws import draws_of
-from repaircore.engine.tables import Table
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import Context
+from repaircore.engine.decision_table import DecisionTable
 from repaircore.report.spreadsheet import check_target, write_table
-from repaircore.simulation.beliefs import Belief
-from repaircore.simulation.workers import Workers
 
 MODEL = rc.VirtualAge(rc.Weibull(100, 2), rc.Minimal(), rc.KijimaII(0.5))
 WEARS = rc.Poisson(rc.Weibull(100, 2))
@@ -36,10 +35,10 @@ def log_of(**systems):
 
 def actions(log, policy, *models, workers=1):
     models = models or [MODEL]
-    belief = Belief(draws_of(m.compile() for m in models), models, log, None, "unknown")
     plan = policy if isinstance(policy, rc.Plan) else None
-    with Workers(workers) as pool:
-        return actions_for(belief, plan.policy if plan else policy, plan, pool, 0)
+    everyone = Assignment(np.arange(log.n_systems), plan.policy if plan else policy, plan)
+    with Context(0, workers) as context:
+        return list_actions(Belief.of(models).given(log), [everyone], context)[0]
 
 
 def brief(found):
@@ -200,7 +199,7 @@ def test_a_bad_path_is_refused(name, words, tmp_path):
 
 
 def test_a_table_says_what_to_do_at_a_failure():
-    policy = rc.Optimal(table=Table.of_rules(40, life=160, last_repair=130, keeps_due=True))
+    policy = rc.Optimal(table=DecisionTable.of_rules(40, life=160, last_repair=130, keeps_due=True))
     log = log_of(a="33 pm, 50 failure", b="110 pm, 120 end", c="125 pm, 140 end")
     found = actions(log, policy)
     assert brief(found) == [

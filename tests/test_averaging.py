@@ -8,15 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import repaircore as rc
-from repaircore.engine.draws import draws_of
-from repaircore.simulation.beliefs import Belief
+from repaircore.engine.belief import Belief
 
 COSTS = rc.Costs(repair=20, pm=10, replacement=100)
 LOG = rc.EventLog([900, 2000, 2500, 3000], ["failure", "failure", "failure", "end"])
 
 
 def belief(models):
-    return Belief(draws_of(m.compile() for m in models), models[:1], LOG, None, "unknown")
+    return Belief.of(models, LOG)
 
 
 def power_laws(count=128):

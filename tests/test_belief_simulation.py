@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 
 import repaircore as rc
-from repaircore.engine.draws import draws_of
-from repaircore.simulation.beliefs import Belief
-from repaircore.simulation.lanes import failure_limit
+from repaircore.engine.belief import Belief
+from repaircore.engine.limits import Limits
 
 LOG = rc.simulate(rc.Poisson(rc.Weibull(100, 1.5)), 300, systems=4, rng=1)
 SLOW, FAST = rc.Poisson(rc.Exponential(100)), rc.Poisson(rc.Weibull(50, 2))
@@ -15,7 +14,7 @@ EXPLOSIVE = rc.ProportionalIntensity(rc.Weibull(100, 1), 0.5)
 
 
 def belief(*models, log=LOG):
-    return Belief(draws_of(model.compile() for model in models), models, log, None, "unknown")
+    return Belief.of(models, log)
 
 
 def codes(found):
@@ -98,7 +97,7 @@ def test_a_simulated_fleet_has_one_draw():
 
 def test_explosive_draws_are_kept_up_to_a_limit_that_is_stated():
     draws = belief(SLOW, SLOW, SLOW, EXPLOSIVE)
-    limit = failure_limit(draws, 300)
+    limit = Limits.of(draws).cap_over(300)
     found = rc.expected_failures(draws, 300, rtol=0.01, rng=0)
     exact = (3 * 3 + rc.expected_failures(EXPLOSIVE, 300, cap=limit).value) / 4
     assert found.value == pytest.approx(exact, abs=4 * found.stderr)
@@ -110,7 +109,7 @@ def test_explosive_draws_are_kept_up_to_a_limit_that_is_stated():
     with pytest.warns(rc.RepaircoreWarning, match="Under 25% of the draws"):
         assert rc.count_failures(draws, 300, paths=500, rng=0).max() == limit
     with pytest.warns(rc.RepaircoreWarning, match=f"at {limit} failures"):
-        rc.simulate(belief(EXPLOSIVE), 300, systems=9, rng=0)
+        rc.simulate(belief(EXPLOSIVE, EXPLOSIVE), 300, systems=9, rng=0)
     assert codes(rc.forecast(draws, LOG, 300, cap=5, paths=400))[-1] == "capped"
 
 

@@ -9,11 +9,11 @@ import pytest
 from cases import SHARED, external
 
 import repaircore as rc
-from repaircore.advice.candidates import candidates
 from repaircore.cli import main
 from repaircore.cli.parser import build_parser
 from repaircore.cli.policy_options import costs_of
 from repaircore.cli.subject import listed_models
+from repaircore.inference.candidates import believed_models as candidates
 
 COSTS = "--repair-cost 1 --pm-cost 2 --replacement-cost 10"
 EXTERNAL = SHARED / "data" / "external"

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 
 import repaircore as rc
-from repaircore.simulation.workers import Workers
+from repaircore.engine.context import Context
 
 MODEL = rc.VirtualAge(rc.Weibull(100, 2.2), rc.KijimaI(0.4), rc.KijimaII(0.3))
 
@@ -65,7 +65,7 @@ def test_dask_keeps_the_order_of_many_tasks_and_passes_on_an_error(client):
     def inverse(number, poll):
         return 1 / number
 
-    with Workers(executor=client) as pool:
+    with Context(executor=client) as pool:
         numbers = range(1, 601)
         assert list(pool.map(inverse, [(n,) for n in numbers])) == [1 / n for n in numbers]
         with pytest.raises(ZeroDivisionError):
@@ -99,6 +99,6 @@ def test_a_long_run_shows_progress_on_a_terminal_alone(terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    with Workers(1, label="bootstrap") as pool:
+    with Context(0, 1, label="bootstrap") as pool:
         list(pool.map(lambda poll: time.sleep(0.3), [()] * 5))
     assert ("bootstrap" in stream.getvalue()) == terminal

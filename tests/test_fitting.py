@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import repaircore as rc
-from repaircore.engine.likelihood import Likelihood
+from repaircore.engine.history.likelihood import Likelihood
 from repaircore.inference.estimation import MAXIMUM_LIKELIHOOD
 from repaircore.inference.fitting import fit_quietly
 from repaircore.inference.search import Peak, Surface

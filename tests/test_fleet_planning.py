@@ -8,14 +8,15 @@ from math import gamma, inf
 import numpy as np
 import plain_policies as plain
 import pytest
+from cases import paths_of
 from random_cases import IDLE, noise
 from scipy import integrate, stats
 
 import repaircore as rc
 from repaircore import ByMode, Costs, Frailty, Periodic, Poisson, Renewal, TrendRenewal, Weibull
 from repaircore.cli import main
-from repaircore.engine import codes, mixing
-from repaircore.engine.rule import RUN_TO_FAILURE
+from repaircore.engine.exact import mixing
+from repaircore.engine.kernels import codes
 
 WEAR, STEADY = Weibull(100, 2), Poisson(rc.Exponential(100))
 KIJIMA = rc.VirtualAge(WEAR, rc.KijimaII(0.5), rc.KijimaII(0.3))
@@ -28,7 +29,7 @@ def idle():
 
 
 def job_for(model, horizon, policy=None, key=0):
-    return model.compile().paths(policy.compile() if policy else RUN_TO_FAILURE, horizon, key)
+    return paths_of(model, policy, horizon, key)
 
 
 def moment(variance, power):
@@ -56,7 +57,7 @@ def test_frail_poisson_counts_are_negative_binomial(variance, lives):
     job = job_for(Frailty(Poisson(WEAR), variance), 400 * lives, Periodic(400, 1))
     law = stats.nbinom(lives / variance, 1 / (1 + 16 * variance))
     assert_follows(
-        job.counts(0, PATHS, idle), law if variance > 1e-9 else stats.poisson(16 * lives)
+        job.counts(0, PATHS, idle)[0], law if variance > 1e-9 else stats.poisson(16 * lives)
     )
 
 
@@ -71,22 +72,22 @@ def test_the_first_factor_follows_its_start_and_later_ones_their_line():
     starts[0, [codes.FACTOR_SHAPE, codes.FACTOR_RATE]] = 7, 2
     starts[1, codes.HORIZON], starts[1, codes.FACTOR_RATE] = 2000, 1e30
     theta[1, codes.VARIANCE] = 2
-    counts = replace(job, starts=starts, theta=theta, repeat=PATHS).counts(0, 2 * PATHS, idle)
+    counts = replace(job, starts=starts, theta=theta, repeat=PATHS).counts(0, 2 * PATHS, idle)[0]
     assert_follows(counts[:PATHS], stats.nbinom(7, 2 / 12))
     assert_follows(counts[PATHS:], stats.nbinom(0.5, 1 / 21))
 
 
 def test_modes_share_factors_by_the_frailty_key():
     jobs = [job_for(Frailty(STEADY, 0.5), 2000, Periodic(1000, 1), key) for key in (1, 2)]
-    apart = [job.counts(0, PATHS, idle) for job in jobs]
-    shared = [replace(job, frailty_key=9).counts(0, PATHS, idle) for job in jobs]
+    apart = [job.counts(0, PATHS, idle)[0] for job in jobs]
+    shared = [replace(job, frailty_key=9).counts(0, PATHS, idle)[0] for job in jobs]
     assert abs(np.corrcoef(*apart)[0, 1]) < 4.5 / PATHS**0.5
     assert np.corrcoef(*shared)[0, 1] == pytest.approx(50 / 60, abs=4.5 / PATHS**0.5)
 
 
 def test_exposures_give_the_chance_of_no_failure():
     def exposures(model):
-        return job_for(model, 1, Periodic(100, 1)).exposures(np.array([250.0]), idle)[:, 0]
+        return job_for(model, 250, Periodic(100, 1)).exposures(idle)[0, :, 0]
 
     later = (math.log1p(2) + math.log1p(0.5)) / 2
     assert exposures(Frailty(Poisson(WEAR), 2)) == pytest.approx([1, later])
@@ -100,8 +101,8 @@ def test_a_trend_renewal_goes_on_from_its_last_failure():
     job.starts[0, codes.STATE + np.array([codes.CLOCK, codes.AGE, codes.SINCE])] = 200, 200, 10
     job.starts[0, [codes.HORIZON, codes.LOG_MULTIPLIER]] = 15, math.log(2)
     area = 2 * gamma(4 / 3) ** 3 * ((2.15**2 - 1.9**2) ** 3 - (2**2 - 1.9**2) ** 3)
-    assert job.exposures(np.array([15.0]), idle)[0, 0] == pytest.approx(area)
-    assert abs(np.mean(job.counts(0, PATHS, idle) == 0) - math.exp(-area)) < 2.25 / PATHS**0.5
+    assert job.exposures(idle)[0, 0, 0] == pytest.approx(area)
+    assert abs(np.mean(job.counts(0, PATHS, idle)[0] == 0) - math.exp(-area)) < 2.25 / PATHS**0.5
 
 
 @pytest.mark.parametrize("model", [Frailty(KIJIMA, 3), TrendRenewal(WEAR, 0.6)], ids=repr)
@@ -114,8 +115,8 @@ def test_sums_take_any_number_of_batches_however_the_run_is_cut(model):
 
 def test_a_part_keeps_its_own_peaks():
     job = job_for(Poisson(rc.Lognormal(5, 0.5)), 100, rc.AtIntensity(0.012, 1))
-    job = replace(job, starts=job.starts.repeat(5, 0), rule=job.rule._replace(peak=np.arange(5.0)))
-    assert replace(job, repeat=2).part(4, 4).rule.peak.tolist() == [2, 3]
+    job = replace(job, starts=job.starts.repeat(5, 0), peak=np.arange(5.0))
+    assert replace(job, repeat=2).narrowed(4, 4).peak.tolist() == [2, 3]
 
 
 @pytest.mark.parametrize("variance", [1e-6, 0.05, 0.6, 2, 5])
@@ -191,7 +192,7 @@ def test_a_trend_renewal_with_no_trend_is_a_renewal(policy):
 def test_the_library_agrees_with_the_plain_simulator(model, policy):
     found, right = rate(model, policy), plain.cost_rate(model, policy, COSTS)
     assert abs(found.value - right.value) <= noise(plain.Figure(found.value, found.stderr), right)
-    counts = job_for(model, 450, policy).counts(0, 20_000, idle)
+    counts = job_for(model, 450, policy).counts(0, 20_000, idle)[0]
     right = plain.expected_failures(model, 450, policy, paths=4000)
     ours = plain.Figure(counts.mean(), stats.sem(counts))
     assert abs(ours.value - right.value) <= noise(ours, right)
@@ -209,7 +210,7 @@ def test_the_library_agrees_with_the_plain_simulator(model, policy):
         (Frailty(Renewal(WEAR), 0.5), rc.AtVirtualAge(150, 1), "may be infinite"),
         (TrendRenewal(rc.Lognormal(4, 1), 0.4), rc.ReplaceAtFailure(2), "may be infinite"),
         (TrendRenewal(WEAR, 2), rc.AtIntensity(0.02, 1), "several times"),
-        (ByMode({"seal": KIJIMA}), rc.ReplaceAtFailure(3), "use Periodic or AtTimes"),
+        (Frailty(ByMode({"a": STEADY, "b": STEADY}), 1), rc.ReplaceAtFailure(3), "is infinite"),
     ],
     ids=repr,
 )
@@ -281,8 +282,10 @@ def test_a_shared_factor_slows_all_modes_together():
     assert found.repair_by_mode["motor"] == pytest.approx(over_factor(motor, 0.6), rel=1e-6)
     own = ByMode({mode: Frailty(model, 0.6) for mode, model in modes.items()})
     assert rate(own, IDLE, BY_MODE).value == pytest.approx(0.2 + 4 * moment(0.6, 0.5) / MEAN)
-    with pytest.raises(rc.ModelError, match="repairs that take time"):
-        rate(own, IDLE, BY_MODE, **SLOW)
+    seal, motor = np.random.default_rng(0).gamma(1 / 0.6, 0.6, (2, 1_000_000))
+    each = 20 * motor / 100 / (1 + 30 * (seal**0.5 / MEAN + motor / 100))
+    found = rate(own, IDLE, BY_MODE, **SLOW).repair_by_mode["motor"]
+    assert abs(found - each.mean()) < 4 * stats.sem(each)
 
 
 def test_covariates_reach_every_mode():

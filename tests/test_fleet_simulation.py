@@ -9,11 +9,9 @@ from cases import within
 from scipy import stats
 
 import repaircore as rc
-from repaircore.engine.draws import draws_of
-from repaircore.simulation.forecasting import forecast_draws
-from repaircore.simulation.periods import periods_ahead
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import carry_on
 from repaircore.simulation.replicas import replicas
-from repaircore.simulation.workers import Workers, carry_on
 
 WEAR, CHANCE = rc.Poisson(rc.Weibull(100, 2)), rc.Poisson(rc.Exponential(50))
 KIJIMA = rc.VirtualAge(rc.Weibull(60, 2.5), rc.KijimaII(0.5), rc.KijimaII(0.3))
@@ -135,16 +133,6 @@ def test_only_an_explosive_mode_has_no_mean():
     assert_follows(found.by_mode["motor"], stats.poisson(3), 2000)
 
 
-def test_modes_need_a_calendar():
-    for verb in (
-        lambda **options: rc.simulate(TWO, 10, **options),
-        lambda **options: rc.expected_failures(TWO, 10, **options),
-        lambda **options: rc.forecast(TWO, LOG, 10, **options),
-    ):
-        with pytest.raises(rc.ModelError, match="use Periodic, AtTimes or no policy"):
-            verb(policy=rc.ReplaceAtFailure(3))
-
-
 def test_each_mode_has_its_own_covariates():
     model = rc.ByMode({"a": rc.WithCovariates(WEAR, {"load": 0.5}), "b": CHANCE})
     counts = rc.count_failures(model, 200, paths=5000, covariates={"load": 2}, rng=0)
@@ -225,14 +213,8 @@ def test_a_forecast_reads_a_late_start_as_its_fit_did():
 
 
 def mixture(models, log, policy=None, workers=1):
-    options = {"resolution": None, "before_start": "unknown", "cap": None, "seed": 0}
-    rule = (policy or rc.Periodic(math.inf, math.inf)).compile()
-    with Workers(workers) as pool:
-        groups = draws_of(model.compile() for model in models)
-        sizes = {"levels": np.array([0.1, 0.9]), "paths": 40_000}
-        return forecast_draws(
-            groups, log, rule, periods_ahead(50, log, 2), pool=pool, **sizes, **options
-        )
+    options = {"periods": 2, "quantiles": (0.1, 0.9), "paths": 40_000, "rng": 0}
+    return rc.forecast(Belief.of(models), log, 50, policy=policy, workers=workers, **options)
 
 
 def test_a_path_of_the_fleet_has_one_draw():

@@ -81,13 +81,13 @@ def test_a_forecast_in_shares_has_the_poisson_law_on_any_workers(small_tasks):
 
 
 def test_no_two_shares_have_the_same_paths(small_tasks, monkeypatch):
-    count, seen = tallying._count_group, []
+    count, seen = tallying._count_run, []
 
-    def spy(group, first, order, *rest):
-        seen.extend(range(first * order.each, (first + len(group)) * order.each))
-        return count(group, first, order, *rest)
+    def spy(run, order, *rest):
+        seen.extend(range(run.first * order.each, (run.first + len(run)) * order.each))
+        return count(run, order, *rest)
 
-    monkeypatch.setattr(tallying, "_count_group", spy)
+    monkeypatch.setattr(tallying, "_count_run", spy)
     rc.forecast(MODEL, fleet(7), 100, paths=10_007, rng=0, workers=1)
     assert len(set(seen)) == len(seen) == 7 * 10_007
 

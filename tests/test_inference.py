@@ -7,9 +7,8 @@ from cases import HORIZON, MODELS, WEIBULL, external, freed, name_of, random_log
 from scipy import optimize, stats
 
 import repaircore as rc
-from repaircore.inference.goodness import check
+from repaircore.engine.context import carry_on
 from repaircore.simulation.replicas import replicas
-from repaircore.simulation.workers import carry_on
 
 HALFBEAK = rc.datasets.load("halfbeak")
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -252,11 +251,3 @@ def test_narrow_intervals_point_to_the_profile():
     assert not long.confint(method="wald").notes
     assert "profile" in str(rc.bootstrap(short, 10, rng=0).confint())
     assert not short.confint().notes
-
-
-def test_the_refits_of_a_check_give_the_forecast_that_its_own_would():
-    found = fit(rc.Poisson(rc.Weibull()))
-    refits = check(found, 20, 3, 1)[1]
-    options = {"uncertainty": True, "samples": 20, "paths": 200, "rng": 3}
-    shared, own = (rc.forecast(each, HALFBEAK, 1000, **options) for each in (refits, found))
-    assert shared.to_dict() == own.to_dict()

@@ -12,16 +12,15 @@ from dataclasses import replace
 import mpmath
 import numpy as np
 import pytest
-from cases import HORIZON, MODELS, WEIBULL, name_of, random_log, takes_pm
+from cases import HORIZON, MODELS, WEIBULL, name_of, paths_of, random_log, takes_pm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import repaircore as rc
-from repaircore.engine import codes, kernels
-from repaircore.engine import paths as engine_paths
-from repaircore.engine.rule import RUN_TO_FAILURE
+from repaircore.engine.fleet import paths as engine_paths
+from repaircore.engine.kernels import builds, codes
 
-every_build = pytest.mark.parametrize("build", kernels.USABLE_BUILDS)
+every_build = pytest.mark.parametrize("build", builds.USABLE_BUILDS)
 
 
 def kernel(build, name):
@@ -106,21 +105,20 @@ def results():
 @every_build
 def test_builds_agree(build, monkeypatch):
     expected = results()
-    monkeypatch.setattr(kernels, "likelihood", kernel(build, "likelihood"))
+    monkeypatch.setattr(builds, "likelihood", kernel(build, "likelihood"))
     monkeypatch.setattr(engine_paths, "sampling", kernel(build, "sampling"))
     np.testing.assert_allclose(results(), expected, rtol=1e-9)
 
 
 def job_for(model, policy):
-    rule = RUN_TO_FAILURE if policy is None else policy.compile()
-    return model.compile().paths(rule, HORIZON, key=0)
+    return paths_of(model, policy, HORIZON)
 
 
 def sample(job, first, paths):
     """A row for each path: its count, and its count and exposure in a run that integrates."""
     counts, exposures = np.empty((2, paths), dtype=np.int64), np.empty(paths)
     for outputs in {"counts": counts[0]}, {"counts": counts[1], "exposures": exposures}:
-        assert kernels.sampling.run(job, first, paths, lambda: None, **outputs) == 0
+        assert builds.sampling.run(job, first, paths, lambda: None, **outputs) == 0
     return np.column_stack((*counts, exposures))
 
 
@@ -148,10 +146,10 @@ def test_factors_and_trends_are_the_same_in_any_cut_and_build(model, build, monk
         whole = sample(job, 0, 200)
         lines = {"theta": np.tile(job.theta, (200, 1)), "starts": job.starts.repeat(200, axis=0)}
         with monkeypatch.context() as patch:
-            patch.setattr(kernels, "sampling", kernel(build, "sampling"))
+            patch.setattr(builds, "sampling", kernel(build, "sampling"))
             job = replace(job, **lines, repeat=1)
             cuts = (0, 1), (1, 18), (19, 181)
-            pieces = [sample(job.part(*cut), *cut) for cut in cuts]
+            pieces = [sample(job.narrowed(*cut), *cut) for cut in cuts]
             np.testing.assert_array_equal(np.concatenate(pieces), sample(job, 0, 200))
         np.testing.assert_allclose(np.concatenate(pieces), whole, rtol=1e-8)
 
@@ -178,9 +176,9 @@ def test_each_start_has_its_own_peak_of_intensity():
     job = replace(job, theta=np.array([own.theta for own in each]))
     with pytest.raises(ValueError, match="peak for each line"):
         sample(job, 0, 90)
-    rule = job.rule._replace(peak=np.array([own.rule.peak for own in each]))
+    peak = np.array([own.peak for own in each])
     expected = np.concatenate([sample(own, path, 1) for path, own in enumerate(each)])
-    np.testing.assert_allclose(sample(replace(job, rule=rule), 0, 90), expected, rtol=1e-9)
+    np.testing.assert_allclose(sample(replace(job, peak=peak), 0, 90), expected, rtol=1e-9)
 
 
 def test_parameters_that_do_not_match_the_starts_are_refused():

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import repaircore as rc
+from repaircore.engine.belief import DRAWS
+from repaircore.engine.context import Context
 from repaircore.inference import comparison, importance
 from repaircore.inference.priors import DEFAULTS
-from repaircore.simulation.beliefs import DRAWS
-from repaircore.simulation.workers import Workers
 
 W = rc.Weibull()
 POWER, CONSTANT = rc.Poisson(W), rc.Poisson(rc.Exponential())
@@ -169,7 +169,7 @@ def test_every_kind_of_model_finds_its_truth(truth):
     assert found.ess >= 200
     for key, value in truth.params.items():
         assert abs(found.params[key].mean() - value) < 4 * found.params[key].std()
-    (group,) = found.belief().groups
+    (group,) = found.belief().ensembles
     assert group.thetas.shape[0] == DRAWS
     assert np.array_equal(group.thetas[7], found.models[7].compile().theta)
 
@@ -272,14 +272,14 @@ def test_a_comparison_shares_its_draws_by_evidence():
     assert list(ranked.weights) == [repr(KIJIMA), repr(POWER)]  # the third is hopeless
     assert list(ranked.weights.values()) == pytest.approx(special.softmax(evidences), abs=0.04)
     assert ranked.table[2]["probability"] == 0
-    sizes = [len(group.thetas) for group in ranked.belief().groups]
+    sizes = [len(group.thetas) for group in ranked.belief().ensembles]
     assert sizes == pytest.approx([DRAWS * x for x in ranked.weights.values()], abs=1)
 
 
 @pytest.mark.parametrize("late", [False, True])
 def test_models_have_probabilities_without_fits(late):
     log = rc.EventLog([50.0, 100.0], ["start", "end"]) if late else QUIET
-    ranked = comparison.weigh([POWER, KIJIMA], log, Workers(1), 0, odds=[3, 1])
+    ranked = comparison.weigh({POWER: 3, KIJIMA: 1}, log, Context(0, 1))
     assert not ranked.fits
     assert list(ranked.weights.values()) == pytest.approx([0.75, 0.25], abs=0.03)
     assert ranked.belief().draws == DRAWS
@@ -289,13 +289,13 @@ def test_models_have_probabilities_without_fits(late):
 def test_draws_that_cannot_be_simulated_are_left_out_with_a_note():
     found = rc.posterior(rc.IntensityReduction(W), QUIET, rng=0)
     belief = found.belief()
-    assert belief.groups[0].thetas[:, 1].min() >= 1 > found.params["shape"].min()
+    assert belief.ensembles[0].thetas[:, 1].min() >= 1 > found.params["shape"].min()
     assert codes(belief) == ["negative_draws"]
 
 
 def test_a_bootstrap_is_a_belief():
     draws = rc.bootstrap(rc.fit(POWER, HALFBEAK), 30, rng=0)
-    (group,) = draws.belief().groups
+    (group,) = draws.belief().ensembles
     assert np.array_equal(group.thetas[:, 1], draws.params["shape"])
 
 
@@ -314,7 +314,7 @@ def test_saved_results_come_back(name, tmp_path):
     loaded = rc.load(path)
     assert repr(loaded) == repr(result)
     assert path.read_text().count('"time":') == 1
-    for before, after in zip(result.belief().groups, loaded.belief().groups, strict=True):
+    for before, after in zip(result.belief().ensembles, loaded.belief().ensembles, strict=True):
         assert np.array_equal(before.thetas, after.thetas)
 
 

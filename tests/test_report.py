@@ -56,7 +56,7 @@ def test_plots_show_the_numbers_of_their_results(log, found):
     ages, rates = drawn(rc.plot.intensity, found, system=NAMES[1])[0]["curve"]
     assert rates == pytest.approx(found.model.intensity(ages, log, system=NAMES[1]))
     virtual = drawn(rc.plot.virtual_age, found, system=NAMES[1])[0]["curve"][1]
-    assert found.model.compile().hazards[0].rate(virtual) == pytest.approx(rates)
+    assert found.model.compile().part.hazards[0].rate(virtual) == pytest.approx(rates)
     assert drawn(rc.plot.qq, found)[1].lines[1].get_ydata().sum() == pytest.approx(
         log.n_failures, abs=6
     )

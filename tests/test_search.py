@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import repaircore as rc
-from repaircore.engine import kernels
+from repaircore.engine.kernels import builds
 from repaircore.inference.search import Surface
 from repaircore.inference.series_scan import SeriesScan
 
@@ -18,7 +18,7 @@ WEIBULL = rc.Weibull()
 @given(st.integers(0, 10**6), st.integers(1, 700), st.floats(0.01, 30), st.floats(-3, 3))
 def test_the_best_share_is_the_best(seed, size, spread, shift):
     u, v = np.exp(np.random.default_rng(seed).normal([[shift], [0]], spread, (2, size)))
-    (share,), (total,) = kernels.likelihood.best_shares(u, v[None], 1e-9)
+    (share,), (total,) = builds.likelihood.best_shares(u, v[None], 1e-9)
     tried = np.append(share, scipy.special.expit(np.linspace(-20, 20, 801)))[:, None]
     sums = np.log(tried * u + (1 - tried) * v).sum(axis=1)
     assert total == pytest.approx(sums[0], abs=1e-8)

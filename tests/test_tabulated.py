@@ -6,12 +6,13 @@ from dataclasses import replace
 import mpmath
 import numpy as np
 import pytest
+from cases import paths_of
 from scipy import stats
 
 import repaircore as rc
-from repaircore.engine import codes, splines
-from repaircore.engine.paths import Paths, new_paths
-from repaircore.engine.rule import Rule
+from repaircore.engine.fleet.paths import Paths
+from repaircore.engine.kernels import codes
+from repaircore.engine.parts import splines
 
 ERROR = 1e-9  # as docs/models.md states it; the largest shapes try the edge of the tables
 SIGMAS = [0.01, 0.1, 0.5, 1.0, 4.0]
@@ -49,7 +50,7 @@ def area(baseline, age, span):
 
 def job(baseline, ages, log_multipliers, horizons, by_line=False):
     """A path from each age, with the clock at 0 so that a short wait keeps its digits."""
-    process = rc.Poisson(baseline).compile()
+    process = rc.Poisson(baseline).compile().part
     starts = np.zeros((len(ages), codes.STATE + process.form.row_layout[2]))
     starts[:, codes.STATE + codes.AGE] = ages
     starts[:, codes.LOG_MULTIPLIER], starts[:, codes.HORIZON] = log_multipliers, horizons
@@ -59,7 +60,7 @@ def job(baseline, ages, log_multipliers, horizons, by_line=False):
 
 def first_waits(paths):
     sizes = paths.sizes(0, len(paths.starts), no_poll)
-    return paths.events(0, sizes, no_poll)[0][np.cumsum(sizes) - sizes]
+    return paths.record(0, sizes, no_poll)[0][np.cumsum(sizes) - sizes]
 
 
 def draws(count):
@@ -99,7 +100,8 @@ def test_integrals_have_the_stated_error(baseline):
     wanted = np.array([area(baseline, *stretch) for stretch in zip(ages, spans, strict=True)])
     for by_line in (False, True):
         paths = job(baseline, ages, -60.0, spans, by_line)  # too rare to fail
-        found = paths._run(0, len(ages), no_poll, exposures=np.zeros(len(ages)))
+        found = np.zeros(len(ages))
+        paths._run(0, len(ages), no_poll, exposures=found)
         np.testing.assert_allclose(found * math.exp(60), wanted, rtol=ERROR)
 
 
@@ -111,8 +113,8 @@ def test_each_line_has_its_own_shape_whatever_its_neighbours():
     wanted = stats.gamma.isf(np.exp(-draws(len(shapes))), shapes, scale=7)
     np.testing.assert_allclose(waits, wanted, rtol=ERROR)
     for line in (0, 77, 500, 501, 502):
-        alone = paths.part(line, 1)
-        assert alone.events(line, alone.sizes(line, 1, no_poll), no_poll)[0][0] == waits[line]
+        alone = paths.narrowed(line, 1)
+        assert alone.events(line, 1, no_poll).time[0] == waits[line]
 
 
 @pytest.mark.parametrize("shape", [None, 0.3, 1.0, 5.5, 40.0, 250.0])
@@ -135,9 +137,9 @@ SOME = [rc.Lognormal(1.0, 0.6), rc.Gamma(2.0, 0.4), rc.Gamma(1.0, 6.0)]
 
 
 def failure_times(model, failures):
-    paths = new_paths(model.compile(), Rule(), 1e300, 4, 0.0)
+    paths = paths_of(model, None, 1e300, key=4)
     paths = replace(paths, cap=failures)
-    times = paths.events(0, paths.sizes(0, 20_000, no_poll), no_poll)[0]
+    times = paths.events(0, 20_000, no_poll).time
     return times.reshape(20_000, -1).T[:failures]
 
 

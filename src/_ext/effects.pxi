@@ -52,13 +52,15 @@ cdef void service(Run* r, Lanes* b) noexcept nogil:
 cdef void follow_failures(Run* r, Lanes* b) noexcept nogil:
     """The rule AT_FAILURE: its PM goes back to the last repair, and a failure ends its cycle."""
     cdef double back[LANES]
-    cdef double since, action, cycles = r.cycles
+    cdef double since, action, failures, cycles = r.cycles
     cdef int i
     for i in range(width(b)):
         since, action = b.state[SINCE][i] + b.gap[i], b.action[i]
         back[i] = pick(action, -since, 0)
         b.state[CLOCK][i] += back[i]
-        b.action[i] += <double>REPLACEMENT * (b.state[COUNT][i] + 1 >= cycles) * b.failed[i]
+        failures = b.rule_second[i] + b.failed[i]
+        action += <double>REPLACEMENT * (failures >= cycles) * b.failed[i]
+        b.action[i], b.rule_second[i] = action, 0.0 if action == <double>REPLACEMENT else failures
     shift_ages(r, b, 0, back)
 
 

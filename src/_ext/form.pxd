@@ -3,7 +3,7 @@
 #     intensity = sum over terms of  gain * h(speed * age)  -  offset
 #
 # A model is a choice of what an action does to the ages, and of laws for gain, speed and offset.
-# The constants come from repaircore/engine/codes.py.
+# The constants come from repaircore/engine/kernels/codes.py.
 #
 # A state is a table with a row for each quantity and `n` columns. The simulator has a column for
 # each lane and acts where `hit` is set. The likelihood has a column for the value and others for

@@ -13,6 +13,9 @@ cdef enum:  # how the step applies the effects of events
     ANCHORED  # to one age, which moves towards 0 or what the last action or PM left
     LAYERED  # to any state, by the updates of form.pxd
 
+cdef enum:
+    AS_MACHINE = BY_TABLE + 1  # the rule of a part, which does whatever its machine does
+
 
 cdef struct Table:
     const double* waits
@@ -43,6 +46,8 @@ cdef struct Run:
     int64_t repeat, skip  # path i starts from line (skip + i) // repeat
     double cap, max_steps
     bint survives
+    int n_parts  # 0, unless it stands for a machine: see parts.pxi
+    Run* parts
 
     int rule
     double level, cycles, typical
@@ -50,13 +55,14 @@ cdef struct Run:
     Py_ssize_t peak_stride  # as `theta_stride`
     const double* times
     const int32_t* codes
-    const int64_t* bounds
+    const double* rule_starts  # a line for each line of `starts`; NULL for new systems
     Py_ssize_t n_times
     Table table
+    bint has_deadlines
     bint repeats  # whether the rule starts again in each life
 
     int marks_on
-    Py_ssize_t marks, n_down, batches
+    Py_ssize_t marks, n_down, batches, totals
     double stride
     const double* checks
     const double* down
@@ -73,6 +79,7 @@ cdef struct Run:
     int64_t* cursor
     double* out_time
     int32_t* out_code
+    int32_t* out_part
 
     # What `choose_features` makes of the above.
     int effects
@@ -86,7 +93,8 @@ cdef struct Run:
 cdef struct Lanes:
     int used  # the lanes below this hold paths, and the others run on unread
     int groups  # how many groups of lanes that takes
-    int padding[14]  # so that each row starts a cache line
+    Lanes** parts  # the tables of a machine's parts
+    int padding[12]  # so that each row starts a cache line
 
     uint64_t words[4 * LANES]  # of the generator
     int64_t path[LANES]
@@ -99,6 +107,7 @@ cdef struct Lanes:
     double count[LANES]  # failures on the path
     double gap[LANES]  # to the next failure, and then the length of the step
     double failed[LANES]  # 1 if the step ended in a failure
+    double failing[LANES]  # which part of a machine that was
     double action[LANES]  # the code of the PM or replacement that it ended in, or 0
 
     double due[LANES]  # the next action's time, and its code unless it ends a cycle
@@ -106,10 +115,11 @@ cdef struct Lanes:
     double turn[LANES]  # its place in the cycle, or in the rule's times
     double last_turn[LANES]  # one past the lane's share of those times
     double origin[LANES]  # when the system was new
+    double deadline[LANES]  # when the first life ends at the latest
     double peak[LANES]  # the age after which the intensity stops rising
 
     double rule_age[LANES]  # a table's own state, and when it was last moved
-    double rule_second[LANES]
+    double rule_second[LANES]  # under AT_FAILURE, the failures that it has counted
     double acted[LANES]
 
     double worth[LEDGER_SUMS][LANES]
@@ -171,6 +181,10 @@ cdef inline double* q_row(Run* r, Lanes* b, int code) noexcept nogil:
 
 cdef inline void use_lanes(Lanes* b, int used) noexcept nogil:
     b.used, b.groups = used, (used + GROUP - 1) // GROUP
+
+
+cdef inline const double* rule_start(Run* r, int64_t line) noexcept nogil:
+    return r.rule_starts + line * RULE_COLUMNS
 
 
 cdef inline int width(Lanes* b) noexcept nogil:

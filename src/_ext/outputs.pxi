@@ -1,8 +1,10 @@
 # Writing out what a step found. Each function visits only the lanes that have something to write.
 
-cdef inline void record(Run* r, int64_t path, double time, int code) noexcept nogil:
+cdef inline void record(Run* r, int64_t path, double time, int code, int part) noexcept nogil:
     if r.out_time:
         r.out_time[r.cursor[path]], r.out_code[r.cursor[path]] = time, code
+    if r.out_part:
+        r.out_part[r.cursor[path]] = part
     r.cursor[path] += 1
 
 
@@ -11,11 +13,11 @@ cdef void record_events(Run* r, Lanes* b) noexcept nogil:
     cdef int i
     while lanes:
         i = v_next_lane(&lanes)
-        record(r, b.path[i], b.now[i], FAILURE)
+        record(r, b.path[i], b.now[i], FAILURE, <int>b.failing[i])
     lanes = lanes_where(b, b.action) if r.stops else 0
     while lanes:
         i = v_next_lane(&lanes)
-        record(r, b.path[i], b.now[i], <int>b.action[i])
+        record(r, b.path[i], b.now[i], <int>b.action[i], -1)
 
 
 cdef void tally(Run* r, Lanes* b) noexcept nogil:
@@ -36,6 +38,9 @@ cdef void tally(Run* r, Lanes* b) noexcept nogil:
             edge = r.edges[j]
             for i in range(width(b)):  # an action that falls on an edge may be rounded to before it
                 period[i] += b.now[i] >= b.horizon[i] * (1 - 1e-12) - edge
+    if r.n_parts:  # each part has its own run of kinds
+        for i in range(width(b)):
+            period[i] += failed[i] * <int>b.failing[i] * r.kinds * r.periods
     for i in range(b.used):
         tallies[period[i] * paths + b.path[i]] += failed[i]
     lanes = lanes_where(b, b.action) if r.kinds > 1 and r.stops else 0
@@ -46,17 +51,28 @@ cdef void tally(Run* r, Lanes* b) noexcept nogil:
         tallies[cell + size * 3] += failed[i]
 
 
+cdef void add_parts(Run* r, Lanes* b, int i, double* sums) noexcept nogil:
+    """Add each part's failures, then each one's exposure, then each one's fatal failures."""
+    cdef Lanes* own
+    cdef int p, n = r.n_parts
+    for p in range(n):
+        own = b.parts[p]
+        sums[p] += own.worth[SUM_FAILURES][i] if r.weighs else own.count[i]
+        sums[n + p] += own.worth[SUM_EXPOSURE][i] if r.weighs else own.exposure[i]
+        sums[2 * n + p] += own.worth[SUM_FATAL][i]
+
+
 cdef inline void add_mark(Run* r, Lanes* b, int i) noexcept nogil:
-    cdef Py_ssize_t repairs, place = b.batch[i] * r.marks + b.mark[i]
-    cdef double* sums
+    cdef double* sums = r.sums + (b.batch[i] * r.marks + b.mark[i]) * r.totals
+    cdef Py_ssize_t repairs
     cdef int total
     b.mark[i] += 1
+    if r.n_parts:
+        add_parts(r, b, i, sums + r.totals - PART_SUMS * r.n_parts)
     if r.weighs:
-        sums = r.sums + place * LEDGER_SUMS
         for total in range(LEDGER_SUMS):
             sums[total] += b.worth[total][i]
         return
-    sums = r.sums + place * SUMS
     sums[SUM_TIME] += b.now[i]
     sums[SUM_FAILURES] += b.count[i]
     sums[SUM_EXPOSURE] += b.exposure[i]
@@ -93,8 +109,11 @@ cdef inline uint64_t lanes_at_mark(Run* r, Lanes* b) noexcept nogil:
 cdef uint64_t add_marks(Run* r, Lanes* b) noexcept nogil:
     """The totals at a mark leave out a PM done there. Gives the lanes that are past their last."""
     cdef uint64_t lanes = lanes_at_mark(r, b), ended = 0
-    cdef int i
+    cdef int i, p
     if r.weighs:
+        for p in range(r.n_parts):
+            memcpy(b.parts[p].worth[SUM_WEIGHT], b.worth[SUM_WEIGHT], LANES * sizeof(double))
+            weigh_step(r.parts + p, b.parts[p])
         weigh_step(r, b)
     while lanes:
         i = v_next_lane(&lanes)
@@ -130,5 +149,5 @@ cdef inline void write_path(Run* r, Lanes* b, int i) noexcept nogil:
     if r.sums:  # a path that ended early keeps its totals at the later marks
         while b.mark[i] < r.marks:
             add_mark(r, b, i)
-    if r.cursor and b.count[i] < r.cap:
-        record(r, b.path[i], b.horizon[i], END)
+    if r.cursor and b.count[i] < r.cap and not (r.n_parts and b.now[i] < b.horizon[i]):
+        record(r, b.path[i], b.horizon[i], END, -1)

@@ -52,8 +52,10 @@ cdef void choose_rows(Run* r, Queue* q) noexcept nogil:
     list_rows(q, b.due, has_rule)
     list_rows(q, b.turn, has_rule)
     list_rows(q, b.origin, has_rule)
-    list_rows(q, b.code, r.rule == TIMES or r.rule == BY_TABLE)
+    list_rows(q, b.code, r.rule == TIMES or r.rule == BY_TABLE or r.has_deadlines)
+    list_rows(q, b.deadline, r.has_deadlines)
     list_rows(q, b.rule_age, 3 * (r.rule == BY_TABLE))
+    list_rows(q, b.rule_second, r.rule == AT_FAILURE)
     list_rows(q, b.worth, (LEDGER_SUMS + 1) * r.weighs)
     list_rows(q, b.horizon, r.weighs)
     list_rows(q, b.failed, r.integrates)
@@ -67,7 +69,7 @@ cdef void choose_rows(Run* r, Queue* q) noexcept nogil:
     list_rows(q, b.horizon, not r.weighs)
     list_rows(q, &b.covariate[0] if has_gain else &b.log_multiplier[0], 1)
     list_rows(q, b.last_turn, r.rule == TIMES)
-    list_rows(q, b.peak, r.rule == AT_INTENSITY)
+    list_rows(q, b.peak, r.peaks != NULL)
     q.line_rows = q.all_rows
     list_parameters(r, q)
     if r.theta_stride:

@@ -1,5 +1,5 @@
 # The mean failures under periodic PM, where the state goes by the time of the last failure alone.
-# repaircore/engine/renewals.py has the method.
+# repaircore/engine/exact/renewals.py has the method.
 
 cdef enum:
     MOST_NODES = 64

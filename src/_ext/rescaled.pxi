@@ -65,6 +65,17 @@ cdef void rescale_area(Lanes* b, const double* wait) noexcept nogil:
         b.area[i] = share[i] * total[i]
 
 
+cdef void rescale_look_ahead(Lanes* b) noexcept nogil:
+    """Turn what `look_ahead` left from the trend's into the intensity's, with a slope of 0."""
+    cdef double end, total
+    cdef int i
+    for i in range(width(b)):
+        end = greater(b.spent[i] + b.area[i], 1e-300)
+        total = v_exp(b.own[i] * (v_log(end) + b.own[LANES + i]) + b.covariate[i])
+        b.rate[i], b.rate_slope[i] = b.rate[i] * b.own[i] * total / end, 0
+        b.area[i] = -total * v_expm1(-b.own[i] * v_log1p(b.area[i] / greater(b.spent[i], 1e-300)))
+
+
 cdef inline void restart_gaps(Lanes* b) noexcept nogil:
     cdef int i
     for i in range(width(b)):

@@ -19,6 +19,30 @@ cdef void due_by_times(Run* r, Lanes* b) noexcept nogil:
         b.due[i] = due if b.turn[i] < b.last_turn[i] else INFINITY
 
 
+cdef void wait_for_age(Run* r, Lanes* b, double level, double* wait) noexcept nogil:
+    """A machine's virtual age is that of its oldest part."""
+    cdef double own[LANES]
+    cdef int i, p
+    for i in range(width(b)):
+        wait[i] = INFINITY if r.n_parts else level / b.speed[i] - b.state[AGE][i]
+    for p in range(r.n_parts):
+        wait_for_age(r.parts + p, b.parts[p], level, own)
+        for i in range(width(b)):
+            wait[i] = lesser(wait[i], own[i])
+
+
+cdef void wait_for_peak(Run* r, Lanes* b, double* wait) noexcept nogil:
+    """The wait after which no part's intensity rises any more."""
+    cdef double own[LANES]
+    cdef int i, p
+    for i in range(width(b)):
+        wait[i] = 0.0 if r.n_parts else greater(b.peak[i] / b.speed[i] - b.state[AGE][i], 0)
+    for p in range(r.n_parts):
+        wait_for_peak(r.parts + p, b.parts[p], own)
+        for i in range(width(b)):
+            wait[i] = greater(wait[i], own[i])
+
+
 cdef void wait_for_intensity(Run* r, Lanes* b, const double* where, double* wait) noexcept nogil:
     cdef double level[LANES]
     cdef double limit[LANES]
@@ -30,8 +54,8 @@ cdef void wait_for_intensity(Run* r, Lanes* b, const double* where, double* wait
     look_ahead(r, b, wait)
     for i in range(width(b)):
         below[i] = pick(where[i], 1.0 if b.rate[i] < threshold else 0.0, 0)
-        limit[i] = greater(b.peak[i] / b.speed[i] - b.state[AGE][i], 0)
         wait[i] = typical
+    wait_for_peak(r, b, limit)
     solve(r, b, below, level, True, limit, wait)
     for i in range(width(b)):
         wait[i] = pick(below[i], wait[i], 0)
@@ -56,8 +80,7 @@ cdef void due_by_state(Run* r, Lanes* b) noexcept nogil:
     elif r.rule == AT_INTENSITY:
         wait_for_intensity(r, b, changed, wait)
     elif r.rule == AT_AGE:
-        for i in range(n):
-            wait[i] = level / b.speed[i] - b.state[AGE][i]
+        wait_for_age(r, b, level, wait)
     else:
         for i in range(n):
             wait[i] = level - b.state[SINCE][i]
@@ -67,13 +90,32 @@ cdef void due_by_state(Run* r, Lanes* b) noexcept nogil:
         v_store(b.due + i, v_pick(is_set(changed + i), due, v_load(b.due + i)))
 
 
-cdef inline void schedule(Run* r, Lanes* b) noexcept nogil:
+cdef inline void find_due(Run* r, Lanes* b) noexcept nogil:
     if r.rule == PERIODIC:
         due_by_period(r, b)
     elif r.rule == TIMES:
         due_by_times(r, b)
-    elif r.rule != NO_RULE and r.rule != BY_TABLE:
+    elif NO_RULE < r.rule < BY_TABLE:
         due_by_state(r, b)
+
+
+cdef void keep_deadlines(Run* r, Lanes* b) noexcept nogil:
+    """Replace at the deadline, if that comes before the next action or that would end the cycle."""
+    cdef bint forced, has_codes = r.rule == TIMES or r.rule == BY_TABLE
+    cdef double deadline, code, cycles = r.cycles if r.rule == PERIODIC else INFINITY
+    cdef int i
+    for i in range(width(b)):
+        deadline = INFINITY if b.action[i] == <double>REPLACEMENT else b.deadline[i]
+        forced = ((deadline <= b.due[i]) | (b.turn[i] + 1 >= cycles)) & (deadline < INFINITY)
+        code = b.code[i] if has_codes else <double>PM
+        b.deadline[i], b.due[i] = deadline, deadline if forced else b.due[i]
+        b.code[i] = <double>REPLACEMENT if forced else code
+
+
+cdef inline void schedule(Run* r, Lanes* b) noexcept nogil:
+    find_due(r, b)
+    if r.has_deadlines:
+        keep_deadlines(r, b)
 
 
 cdef Py_ssize_t first_turn(Run* r, double clock) noexcept nogil:
@@ -84,36 +126,64 @@ cdef Py_ssize_t first_turn(Run* r, double clock) noexcept nogil:
     return turn
 
 
-cdef void begin_rule(Run* r, Lanes* b, int64_t first_line) noexcept nogil:
-    """Find the place in its cycle, and the first action, of each line from this one on."""
-    cdef double back[LANES]
+cdef void begin_turns(Run* r, Lanes* b, int64_t first_line) noexcept nogil:
+    """Find each line's place in its cycle."""
     cdef double interval = r.level, latest = lesser(r.cycles - 1, 1e15), passed, nearest
+    cdef const double* start
     cdef int i, n = width(b)
     for i in range(n):
-        b.origin[i], b.turn[i] = b.now[i] - b.state[CLOCK][i], b.state[PMS][i]
+        b.origin[i], b.turn[i], b.rule_second[i] = b.now[i] - b.state[CLOCK][i], 0, 0
     if r.rule == PERIODIC:
         for i in range(n):
             passed = lesser(b.state[CLOCK][i] / interval, latest)
             nearest = (passed + 2.0 ** 52) - 2.0 ** 52
             b.turn[i] = nearest - (1.0 if nearest > passed else 0.0)
-    elif r.rule == BY_TABLE:
-        begin_table(r, b, first_line)
-    elif r.rule == AT_INTENSITY:
+    elif r.rule == TIMES and r.repeats:
         for i in range(b.used):
-            b.peak[i] = r.peaks[(first_line + i) * r.peak_stride]
-    elif r.rule == TIMES:
-        for i in range(b.used):
-            if r.repeats:
-                b.turn[i], b.last_turn[i] = first_turn(r, b.state[CLOCK][i]), r.n_times
-            else:
-                b.turn[i], b.last_turn[i] = r.bounds[first_line + i], r.bounds[first_line + i + 1]
-    if r.rule != AT_AREA:
-        schedule(r, b)
-        return
-    for i in range(n):  # the area counts from the last action
+            b.turn[i], b.last_turn[i] = first_turn(r, b.state[CLOCK][i]), r.n_times
+    for i in range(b.used if r.rule_starts else 0):
+        start = rule_start(r, first_line + i)
+        b.rule_second[i], b.deadline[i] = start[RULE_SECOND], greater(start[DEADLINE], b.now[i])
+        b.turn[i] = start[FIRST_TURN]
+        if r.rule == PERIODIC:  # the first life's calendar counts from its first action
+            b.origin[i] = start[FIRST_DUE] - (b.turn[i] + 1) * interval
+        elif not r.repeats:
+            b.last_turn[i] = start[LAST_TURN]
+
+
+cdef void begin_area(Run* r, Lanes* b) noexcept nogil:
+    """Under AT_AREA the area counts from the last action, so go back there to find what is due."""
+    cdef double back[LANES]
+    cdef int i
+    for i in range(width(b)):
         back[i] = -b.state[SINCE][i]
     shift_ages(r, b, 0, back)
-    schedule(r, b)
+    rewind_parts(r, b, back)
+    find_due(r, b)
     shift_ages(r, b, 0, b.state[SINCE])
-    for i in range(n):
+    rewind_parts(r, b, b.state[SINCE])
+    for i in range(width(b)):
         b.due[i] = greater(b.due[i] + back[i], b.now[i])
+
+
+cdef void begin_rule(Run* r, Lanes* b, int64_t first_line) noexcept nogil:
+    """Find the first action of each line from this one on."""
+    cdef double given
+    cdef int i
+    for i in range(b.used if r.peaks else 0):
+        b.peak[i] = r.peaks[(first_line + i) * r.peak_stride]
+    if r.rule == AS_MACHINE:
+        return
+    begin_turns(r, b, first_line)
+    if r.rule == BY_TABLE:
+        begin_table(r, b, first_line)
+    elif r.rule == AT_AREA:
+        begin_area(r, b)
+    else:
+        find_due(r, b)
+    for i in range(b.used if r.rule_starts else 0):
+        given = rule_start(r, first_line + i)[FIRST_DUE]
+        if given == given:
+            b.due[i] = greater(given, b.now[i])
+    if r.has_deadlines:
+        keep_deadlines(r, b)

@@ -19,5 +19,6 @@ def run(
     cursor: NDArray[np.int64] | None = None,
     time: NDArray[np.float64] | None = None,
     code: NDArray[np.int32] | None = None,
+    part: NDArray[np.int32] | None = None,
 ) -> int: ...
 def ceiling(steps: int) -> int: ...

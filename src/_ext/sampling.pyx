@@ -23,6 +23,7 @@ include "effects.pxi"
 include "factors.pxi"
 include "rules.pxi"
 include "step.pxi"
+include "parts.pxi"
 include "ledger.pxi"
 include "outputs.pxi"
 include "queue.pxi"
@@ -52,42 +53,78 @@ cdef int check_progress(Run* r, Lanes* b, int64_t steps, int64_t* next_check) no
     return DONE
 
 
+cdef inline void start_lane(Run* r, Queue* q, Lanes* b, int i, int64_t steps) noexcept nogil:
+    """The queues of a machine's parts follow its own. They go first, as its rule reads them."""
+    cdef int p
+    for p in range(r.n_parts):
+        start_path(r.parts + p, q + 1 + p, b.parts[p], i, steps)
+    start_path(r, q, b, i, steps)
+
+
+cdef inline void finish_lane(Run* r, Lanes* b, int i) noexcept nogil:
+    cdef int p
+    write_path(r, b, i)
+    for p in range(r.n_parts):
+        write_path(r.parts + p, b.parts[p], i)
+
+
+cdef void close_lane(Run* r, Lanes* b, int i) noexcept nogil:
+    """Give up a lane, and move the last one's path into it."""
+    cdef int p
+    use_lanes(b, b.used - 1)
+    if i < b.used:
+        copy_lane(r, b, i, b.used)
+    for p in range(r.n_parts):
+        close_lane(r.parts + p, b.parts[p], i)
+
+
 cdef inline void refill(Run* r, Queue* q, Lanes* b, uint64_t ended, int64_t steps) noexcept nogil:
     """Start new paths in the lanes that have ended. Once there are none, close the gaps."""
     cdef int i
     while ended and q.path < r.paths:
         i = v_next_lane(&ended)
-        write_path(r, b, i)
-        start_path(r, q, b, i, steps)
+        finish_lane(r, b, i)
+        start_lane(r, q, b, i, steps)
     while ended:
         i = v_pop_lane(&ended)
-        write_path(r, b, i)
-        use_lanes(b, b.used - 1)
-        if i < b.used:
-            copy_lane(r, b, i, b.used)
+        finish_lane(r, b, i)
+        close_lane(r, b, i)
 
 
-cdef int run_paths(Run* r, Queue* q, Lanes* b, object poll_interrupt) except -1 nogil:
-    cdef int64_t steps = 0, next_check = 0, effort = 0, weight
-    cdef uint64_t ended
-    cdef int i, status
+cdef int64_t open_run(Run* r, Queue* q, Lanes* b) noexcept nogil:
+    """Make a run and its parts ready. Gives the effort of a step, in steps of the cheapest kind."""
+    cdef int64_t effort
+    cdef int p
     choose_features(r)
-    weight = (r.form.terms + r.form.rows // 16) * (1 if r.inverts else 64)
-    weight *= 8 if is_tabulated(&r.form) else 1  # its lanes may all need the exact hazard
+    effort = (r.form.terms + r.form.rows // 16) * (1 if r.inverts else 64)
+    effort *= 8 if is_tabulated(&r.form) else 1  # its lanes may all need the exact hazard
+    for p in range(r.n_parts):
+        r.parts[p].integrates = r.integrates
+        effort += open_run(r.parts + p, q + 1 + p, b.parts[p])
     open_queue(r, q)
     set_constants(r, b)
     use_lanes(b, <int>min(r.paths, LANES))
+    return effort
+
+
+cdef int run_paths(Run* r, Queue* q, Lanes* b, object poll_interrupt) except -1 nogil:
+    cdef int64_t steps = 0, next_check = 0, effort = 0, weight = open_run(r, q, b)
+    cdef uint64_t ended
+    cdef int i, p, status
     for i in range(b.used):
-        start_path(r, q, b, i, 0)
+        start_lane(r, q, b, i, 0)
     while b.used:
         if steps == next_check:
             status = check_progress(r, b, steps, &next_check)
             if status != DONE:
                 return status
-        ended = step(r, b)
+        ended = step_parts(r, b) if r.n_parts else step(r, b)
         ended |= write_step(r, b)
         if r.form.frail and r.rule != NO_RULE:
             begin_lives(r, b, ended)
+        for p in range(r.n_parts):
+            if r.parts[p].form.frail:
+                begin_lives(r.parts + p, b.parts[p], ended)
         steps += 1
         refill(r, q, b, ended, steps)
         effort += weight
@@ -115,25 +152,30 @@ cdef void* address(array, dtype, Py_ssize_t size, bint writes) except? NULL:
     return start
 
 
+cdef void* allocate(list memory, size_t size) except NULL:
+    """Zeroed bytes that start a cache line, and live as long as `memory`."""
+    memory.append(bytearray(size + 64))
+    return <void*>((<size_t><char*>memory[len(memory) - 1] + 63) & ~<size_t>63)
+
+
 cdef Lanes* new_lanes(list memory, int rows) except NULL:
-    """A zeroed table with this many extra rows, which lives as long as `memory`."""
-    memory.append(bytearray(sizeof(Lanes) + rows * LANES * sizeof(double) + 64))
-    return <Lanes*>((<size_t><char*>memory[len(memory) - 1] + 63) & ~<size_t>63)
+    return <Lanes*>allocate(memory, sizeof(Lanes) + rows * LANES * sizeof(double))
 
 
-cdef int read_lines(Run* r, job) except -1:
-    r.form, r.key, r.cap, r.survives = read_form(job.form), job.key, job.cap, job.survives
-    r.frailty_key = splitmix(~<uint64_t>(r.key if job.frailty_key is None else job.frailty_key), 0)
+cdef int read_lines(Run* r, job, own) except -1:
+    """`own` is the job itself, or one of its parts."""
+    r.form, r.key, r.cap, r.survives = read_form(own.form), own.key, own.cap, job.survives
+    r.frailty_key = splitmix(~<uint64_t>(r.key if own.frailty_key is None else own.frailty_key), 0)
     r.repeat, r.skip = job.repeat, r.first - job.first_path
     if r.skip < 0 or r.repeat < 1 or r.paths < 1:
         raise ValueError("the paths lie outside the job")
     r.lines = (r.skip + r.paths - 1) // r.repeat + 1
-    r.starts = <double*>address(job.starts, np.float64, r.lines * (STATE + r.form.rows), False)
-    theta = job.theta
+    r.starts = <double*>address(own.starts, np.float64, r.lines * (STATE + r.form.rows), False)
+    theta = own.theta
     slots = max([EFFECTS] + [r.form.slot[code] + 1 for code in range(r.form.codes)])
     if theta.ndim not in (1, 2) or theta.shape[theta.ndim - 1] < slots:
         raise ValueError("theta lacks parameters that the form needs")
-    if theta.ndim == 2 and len(theta) != len(job.starts):
+    if theta.ndim == 2 and len(theta) != len(own.starts):
         raise ValueError("theta and starts differ in their numbers of lines")
     r.theta_stride = theta.shape[1] if theta.ndim == 2 else 0
     r.theta = <double*>address(theta, np.float64, r.lines * r.theta_stride, False)
@@ -158,21 +200,27 @@ cdef int read_rule(Run* r, rule) except -1:
     r.level, r.cycles, r.typical = rule.level, rule.cycles, rule.typical
     r.n_times = len(rule.times)
     r.rule = NO_RULE if rule.kind == TIMES and r.n_times == 0 else rule.kind
-    r.repeats = r.rule != TIMES or rule.bounds is None
+    r.repeats = r.rule != TIMES or rule.repeats
     r.times = <double*>address(rule.times, np.float64, r.n_times, False)
     r.codes = <int32_t*>address(rule.codes, np.int32, r.n_times, False)
+    r.rule_starts = <double*>address(rule.starts, np.float64, r.lines * RULE_COLUMNS, False)
     if r.rule == BY_TABLE:
         read_table(&r.table, rule.table)
-    if not r.repeats:
-        r.bounds = <int64_t*>address(rule.bounds, np.int64, r.lines + 1, False)
-        if rule.bounds.min() < 0 or rule.bounds.max() > r.n_times:
-            raise ValueError("the rule's bounds lie outside its times")
+    if r.rule_starts and r.rule != NO_RULE:
+        r.has_deadlines = rule.starts[:, DEADLINE].min() < INFINITY
+        columns = [FIRST_TURN] if r.rule == TIMES else [RULE_AGE, RULE_SECOND]
+        if not (rule.starts[:, columns] >= 0).all():
+            raise ValueError("the rule's own state must not be negative")
+    if not r.repeats and (not r.rule_starts or rule.starts[:, LAST_TURN].max() > r.n_times):
+        raise ValueError("each line needs its share of the rule's times")
     return 0
 
 
-cdef int read_peaks(Run* r, peaks, Py_ssize_t lines) except -1:
+cdef int read_peaks(Run* r, own, list memory) except -1:
+    peaks = np.ascontiguousarray(own.peak, np.float64)
+    memory.append(peaks)
     r.peak_stride = peaks.size > 1
-    if (r.peak_stride or r.theta_stride) and peaks.size != lines:
+    if (r.peak_stride or r.theta_stride) and peaks.size != len(own.starts):
         raise ValueError("the rule needs the intensity's peak for each line of starts")
     r.peaks = <double*>address(peaks, np.float64, 1, False)
     return 0
@@ -187,17 +235,51 @@ cdef int read_marks(Run* r, marks, sums) except -1:
     r.weighs = sums is not None and marks.ledger is not None
     if r.weighs:
         r.discount, r.repair_time, r.pm_time, r.calendar_horizon = marks.ledger
-    size = r.marks * (<int>LEDGER_SUMS if r.weighs else <int>SUMS) * r.batches
-    r.sums = <double*>address(sums, np.float64, size, True)
+    r.totals = (<int>LEDGER_SUMS if r.weighs else <int>SUMS) + PART_SUMS * r.n_parts
+    r.sums = <double*>address(sums, np.float64, r.marks * r.totals * r.batches, True)
     return 0
+
+
+cdef int read_by_path(Run* r, int line, counts, exposures, later) except -1:
+    """Take one line of each of the outputs that have a number for each path."""
+    cdef Py_ssize_t skip = line * r.paths, size = skip + r.paths
+    if counts is not None:
+        r.counts = <int64_t*>address(counts, np.int64, size, True) + skip
+    if exposures is not None:
+        r.exposures = <double*>address(exposures, np.float64, size, True) + skip
+    if later is not None and r.form.frail:
+        r.later = <double*>address(later, np.float64, size, True) + skip
+    if r.later and not r.exposures:
+        raise ValueError("later needs exposures")
+    return 0
+
+
+cdef int read_part(Run* part, Run* r, job, own, list memory) except -1:
+    part.first, part.paths, part.batches = r.first, r.paths, 1
+    read_lines(part, job, own)
+    part.rule, part.cycles, part.repeats = AS_MACHINE, INFINITY, True
+    part.weighs, part.discount = r.weighs, r.discount
+    if r.rule == AT_INTENSITY:
+        read_peaks(part, own, memory)
+    return 0
+
+
+cdef Lanes* new_tables(Run* r, Queue* q, own, list memory) except NULL:
+    """Give a run its splines and the table of its queue. Gives the table of its paths."""
+    cdef int rows = extra_rows(&r.form)
+    for term, panels in enumerate(own.splines):
+        memory.append(read_splines(r, term, panels))
+    q.rows = <int*>allocate(memory, sizeof(int) * (sizeof(Lanes) // (8 * LANES) + rows))
+    q.ready = new_lanes(memory, rows)
+    return new_lanes(memory, rows)
 
 
 def run(
     job, int64_t first, int64_t paths, poll, *,
     counts=None, exposures=None, later=None, tallies=None, edges=None, sums=None, cursor=None,
-    time=None, code=None,
+    time=None, code=None, part=None,
 ):
-    """Simulate `paths` paths of a `Job`, from number `first`, into the arrays that are given.
+    """Simulate `paths` paths of a `Paths`, from number `first`, into the arrays that are given.
 
     `job.theta` is one line of parameters, or a line for each line of `job.starts`. In that case a
     rule that goes by the intensity needs a `peak` for each line too.
@@ -205,59 +287,66 @@ def run(
     `counts` takes the failures on each path, and `tallies[kind, period, path]` the same by period.
     If it has four kinds, the others are PMs, replacements, and failures that end in one. The
     periods are equal, unless `edges` gives the times before the horizon at which they meet.
-    `exposures` takes each path's integrated intensity. `sums[mark, total, batch]` has the totals
+    `exposures` takes each path's integrated intensity. `sums[total, mark, batch]` has the totals
     at each mark added to it, with path p in batch p mod their number. `cursor` moves on by one
-    for each event of a path, after the event is written there in `time` and `code`. `poll` is
-    called now and then, and may raise.
+    for each event of a path, after the event is written there in `time`, `code` and `part`. `poll`
+    is called now and then, and may raise.
 
     If the form is frail and `later` is given, `exposures` has only the first life's integral, and
     each later life's integral x adds log1p(variance x) / variance to `later`.
+
+    If the job has `parts`, then `counts`, `exposures` and `later` have a line for the machine and
+    one for each part. `tallies` has a first axis by part, over which planned work is spread. `sums`
+    has three more totals for each part, as `add_parts` lays them out.
 
     A path depends on the key and its number, and on whether `sums` or `exposures` are given: with
     either, its n-th failure uses its n-th random draw under any rule.
 
     Gives DONE, TOO_MANY_FAILURES or TOO_MANY_ACTIONS.
     """
-    cdef Run r
-    cdef Queue q
+    memory = []
+    cdef int p, status, n_parts = len(job.parts)
+    cdef Run* r = <Run*>allocate(memory, sizeof(Run) * (1 + n_parts))
+    cdef Queue* q = <Queue*>allocate(memory, sizeof(Queue) * (1 + n_parts))
     cdef Lanes* b
-    cdef int status
-    r.first, r.paths = first, paths
+    r.first, r.paths, r.n_parts, r.parts = first, paths, n_parts, r + 1
     rule, marks = job.rule, job.marks
-    read_lines(&r, job)
-    read_rule(&r, rule)
-    if r.rule == AT_INTENSITY:
-        peaks = np.ascontiguousarray(rule.peak, np.float64)
-        read_peaks(&r, peaks, len(job.starts))
+    read_lines(r, job, job)
+    read_rule(r, rule)
+    if r.rule == AT_INTENSITY and not n_parts:
+        read_peaks(r, job, memory)
     # A path's totals lie side by side while it runs, so that a mark touches one cache line.
-    by_batch = None if sums is None else np.zeros((sums.shape[2], *sums.shape[:2]))
-    read_marks(&r, marks, by_batch)
+    by_batch = None if sums is None else np.zeros(sums.shape[::-1])
+    read_marks(r, marks, by_batch)
     r.max_steps = job.max_events + len(marks.times)
 
-    r.kinds, r.periods = (1, 1) if tallies is None else tallies.shape[:2]
+    r.kinds, r.periods = 1, 1
+    if tallies is not None:
+        r.kinds, r.periods = tallies.shape[tallies.ndim - 3], tallies.shape[tallies.ndim - 2]
     if r.kinds not in (1, 4) or r.periods < 1:
         raise ValueError("tallies needs one kind or four, and a period")
+    size = max(n_parts, 1) * r.kinds * r.periods * paths
+    r.tallies = <int32_t*>address(tallies, np.int32, size, True)
     r.edges = <double*>address(edges, np.float64, r.periods - 1, False)
-    r.counts = <int64_t*>address(counts, np.int64, paths, True)
-    r.exposures = <double*>address(exposures, np.float64, paths, True)
-    r.later = <double*>address(later, np.float64, paths, True) if r.form.frail else NULL
-    if r.later and not r.exposures:
-        raise ValueError("later needs exposures")
-    r.tallies = <int32_t*>address(tallies, np.int32, r.kinds * r.periods * paths, True)
     r.cursor = <int64_t*>address(cursor, np.int64, paths, True)
+    size = 0 if time is None else len(time)
     r.out_time = <double*>address(time, np.float64, 0, True)
-    r.out_code = <int32_t*>address(code, np.int32, 0 if time is None else len(time), True)
+    r.out_code = <int32_t*>address(code, np.int32, size, True)
+    r.out_part = <int32_t*>address(part, np.int32, size, True)
+    read_by_path(r, 0, counts, exposures, later)
 
-    memory = [bytearray(sizeof(int) * (sizeof(Lanes) // (8 * LANES) + extra_rows(&r.form)))]
-    q.rows = <int*><char*>memory[0]
-    q.ready = new_lanes(memory, extra_rows(&r.form))
-    b = new_lanes(memory, extra_rows(&r.form))
-    for term, panels in enumerate(job.splines):
-        memory.append(read_splines(&r, term, panels))
+    b = new_tables(r, q, job, memory)
+    b.parts = <Lanes**>allocate(memory, 2 * n_parts * sizeof(Lanes*))
+    q.ready.parts = b.parts + n_parts
+    for p, own in enumerate(job.parts):
+        read_part(r.parts + p, r, job, own, memory)
+        read_by_path(r.parts + p, 1 + p, counts, exposures, later)
+        b.parts[p] = new_tables(r.parts + p, q + 1 + p, own, memory)
+        q.ready.parts[p] = q[1 + p].ready
     with nogil:
-        status = run_paths(&r, &q, b, poll)
+        status = run_paths(r, q, b, poll)
     if sums is not None:
-        sums += by_batch.transpose(1, 2, 0)
+        sums += by_batch.T
     return status
 
 

@@ -1,4 +1,4 @@
-# The lognormal and gamma baselines, from the tables of repaircore/engine/splines.py: log H as a
+# The lognormal and gamma baselines, from the tables of engine/parts/splines.py: log H as a
 # function of a standardised log age, and its inverse. Where a difference would cancel, one lane at
 # a time takes it within a polynomial. Where a table has NaN, the exact hazard takes over.
 

@@ -8,10 +8,12 @@ cdef void choose_features(Run* r) noexcept nogil:
     cdef bint renews = f.slot[FAILURE] == ZERO and not f.flipped[FAILURE]
     r.inverts = not f.memory
     r.n_draws = f.terms if r.inverts else 1
-    r.integrates = r.sums != NULL or r.exposures != NULL
-    r.stops = r.rule != NO_RULE or r.integrates or r.survives
+    r.integrates |= r.sums != NULL or r.exposures != NULL
+    r.stops = r.rule != NO_RULE or r.integrates or r.survives or r.n_parts
     r.has_clocks = has_gain or TIMES < r.rule < BY_TABLE or (r.weighs and r.n_down)
-    if f.hidden or f.memory or f.rotates or f.depth > 1 or f.codes > PM + 1 or r.rule == AT_FAILURE:
+    if f.hidden or f.memory or f.rotates or f.depth > 1 or f.codes > PM + 1:
+        r.effects = LAYERED
+    elif r.n_parts or r.rule == AS_MACHINE or r.rule == AT_FAILURE:
         r.effects = LAYERED
     elif (
         f.kinds[0] == WEIBULL and f.terms == 1 and f.reach[FAILURE] == WHOLE and not r.stops

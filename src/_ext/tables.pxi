@@ -1,5 +1,5 @@
 # The rule BY_TABLE. It keeps an age of its own, by its own effects, so it runs on any model.
-# repaircore/engine/tables.py explains the table.
+# repaircore/engine/decision_table.py explains the table.
 
 cdef inline double table_place(const Table* t, double age) noexcept nogil:
     return lesser((sqrt(1 + age * t.inverse_scale) - 1) * t.inverse_step, t.ages - 1)
@@ -74,7 +74,8 @@ cdef void begin_table(Run* r, Lanes* b, int64_t first_line) noexcept nogil:
     cdef const double* start
     cdef int i
     for i in range(b.used):
-        start = r.starts + (first_line + i) * (STATE + r.form.rows)
-        b.rule_age[i], b.rule_second[i] = start[RULE_AGE], start[RULE_SECOND]
-        b.acted[i] = b.now[i] - start[RULE_SINCE]
+        b.rule_age[i], b.acted[i] = 0, b.now[i]
+        if r.rule_starts:
+            start = rule_start(r, first_line + i)
+            b.rule_age[i], b.acted[i] = start[RULE_AGE], b.now[i] - start[RULE_SINCE]
         look_up(&r.table, b, i)

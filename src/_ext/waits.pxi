@@ -21,6 +21,9 @@ cdef void look_ahead(Run* r, Lanes* b, const double* wait) noexcept nogil:
     cdef const double* offset = row(b, r.form.offsets)
     cdef double h
     cdef int i, term, n = width(b)
+    if r.n_parts:
+        look_ahead_of_parts(r, b, wait)
+        return
     for i in range(n):
         b.area[i] = b.rate[i] = b.rate_slope[i] = 0
         span[i] = b.speed[i] * wait[i]
@@ -233,6 +236,9 @@ cdef void allow_for_offset(Run* r, Lanes* b, const double* area, double* wait) n
 
 
 cdef void guess_wait(Run* r, Lanes* b, const double* area, double* wait) noexcept nogil:
+    if r.n_parts:
+        guess_wait_of_parts(r, b, area, wait)
+        return
     invert(r, b, 0, area, wait)  # as if there were no offset and no other term
     if r.form.memory and r.form.kinds[0] == WEIBULL:
         allow_for_offset(r, b, area, wait)
@@ -245,7 +251,7 @@ cdef void wait_for_area(
     cdef double limit[LANES]
     cdef int i
     guess_wait(r, b, area, wait)
-    if not r.inverts or r.form.terms > 1:
+    if not r.inverts or r.form.terms > 1 or r.n_parts:
         for i in range(width(b)):
             limit[i] = INFINITY
         solve(r, b, where, area, False, limit, wait)

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1] / "repaircore"
-SOURCES = ("data/events.py", "engine/codes.py")
+SOURCES = ("data/events.py", "engine/kernels/codes.py")
 
 
 def declarations() -> str:

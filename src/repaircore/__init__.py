@@ -3,10 +3,11 @@
 from repaircore._values import Between
 from repaircore.advice.advising import advise
 from repaircore.advice.result import Advice
+from repaircore.costs import Costs, Durations
 from repaircore.data import datasets
 from repaircore.data.log import EventLog
 from repaircore.data.reading.reader import read_log
-from repaircore.engine.config import show_config
+from repaircore.engine.kernels.config import show_config
 from repaircore.errors import (
     DataError,
     ExplosionError,
@@ -37,7 +38,6 @@ from repaircore.models.intensity import (
 )
 from repaircore.models.series import PartiallyRenewing, VirtualSeries
 from repaircore.models.virtual_age import BrownProschan, Poisson, Renewal, VirtualAge
-from repaircore.planning.costs import Costs, Durations
 from repaircore.planning.plans import Plan, optimize_policy
 from repaircore.planning.pricing import cost_rate
 from repaircore.policies.kinds import (
@@ -57,7 +57,7 @@ from repaircore.report import text as _text  # noqa: F401
 from repaircore.report.storage import load, save
 from repaircore.simulation.expectation import Estimate, expected_failures
 from repaircore.simulation.forecasting import forecast
-from repaircore.simulation.paths import count_failures, simulate
+from repaircore.simulation.simulate import count_failures, simulate
 
 __all__ = [
     "ARA",

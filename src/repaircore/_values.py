@@ -1,7 +1,7 @@
 """Immutable values and their parameters: a number is fixed, None is free, `Between` is bounded."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from typing import Any, ClassVar, NamedTuple
@@ -82,7 +82,7 @@ class Parameter(NamedTuple):
     key: str
     value: Setting
     domain: Domain
-    slot: int = -1  # its place in the vector of a `Process`
+    slot: int = -1  # its place in the vector of a `Machine`
 
     @property
     def is_free(self) -> bool:
@@ -93,6 +93,13 @@ class Parameter(NamedTuple):
         if isinstance(self.value, Between):
             return self.value.lo, self.value.hi
         return self.domain.usual or (self.domain.low, self.domain.high)
+
+
+def require_values(source: object, parameters: Iterable[Parameter]) -> None:
+    """Raise if any of a model's parameters is still free."""
+    free = ", ".join(p.key for p in parameters if p.is_free)
+    if free:
+        raise ModelError(f"{source!r} has no value for {free}: give numbers, or use rc.fit first")
 
 
 def parameter(domain: Domain, default: float | None = None) -> Any:

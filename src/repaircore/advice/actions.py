@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -10,24 +10,22 @@ import numpy as np
 
 from repaircore._results import Note, Result, frame, notes_coded, plain
 from repaircore.advice.early_replacement import Early, can_weigh, early_replacements
-from repaircore.advice.next_steps import next_steps, standing_of
 from repaircore.data.calendar import ages_at, dates_at
-from repaircore.data.columns import Floats, Mask
+from repaircore.data.columns import Floats, Ints, Mask
 from repaircore.data.log import EventLog
-from repaircore.engine.codes import FACTOR_RATE, FACTOR_SHAPE
-from repaircore.engine.paths import Poll, Stops
-from repaircore.engine.rule import RUN_TO_FAILURE, Rule
-from repaircore.planning.doubt import REACH
-from repaircore.planning.plans import Plan
+from repaircore.engine.context import Context
+from repaircore.engine.fleet.due import Due
+from repaircore.engine.fleet.state import FleetState
+from repaircore.engine.limits import Limits
+from repaircore.engine.rule import Rule
+from repaircore.planning.results import Plan
 from repaircore.policies.base import Policy
-from repaircore.simulation.beliefs import Belief
-from repaircore.simulation.lanes import failure_limit
-from repaircore.simulation.prospects import Prospects, prospects_after
-from repaircore.simulation.workers import Workers, key_of
+from repaircore.simulation.forecasting import Maintained
 
-_CASES = 40_000  # systems times draws, within the bounds below
-_FEWEST_DRAWS, _MOST_DRAWS = 32, 256
+# The draws that stand for all in the list: enough for about so many cases of a system and a draw.
+_CASES, _FEWEST_DRAWS, _MOST_DRAWS = 40_000, 32, 256
 _SILENT = 0.1  # of a dated log's span: a system with no row for so long may be retired
+_SOON = 0.1  # of the mean time between failures: the wait over which risks are ranked
 
 
 class Action(NamedTuple):
@@ -99,41 +97,25 @@ class Actions(Result):
         return frame(list(self.rows))
 
 
-def _prospects(belief: Belief, rule: Rule, far: float, seed: int) -> list[Prospects]:
-    """Under evenly spaced draws, which are fewer for a large fleet."""
-    log, total, low = belief.log, belief.draws, 0
-    count = min(int(np.clip(_CASES // log.n_systems, _FEWEST_DRAWS, _MOST_DRAWS)), total)
-    chosen, found = ((np.arange(count) + 0.5) * total / count).astype(int), []
-    for i, group in enumerate(belief.groups):
-        own = chosen[(low <= chosen) & (chosen < low + len(group.thetas))] - low
-        low += len(group.thetas)
-        if len(own):
-            history = group.process.history(log, belief.resolution, belief.before_start)
-            caps = dict.fromkeys(group.process.by_mode, failure_limit(belief, 0))
-            draws = group._replace(thetas=group.thetas[own])
-            found.append(prospects_after(draws, history, rule, far, key_of(seed, 7, i), caps))
-    return found
+class Assignment(NamedTuple):
+    """The systems at some places in the log follow a `policy`: a plan's, or current practice."""
+
+    places: Ints
+    policy: Policy
+    plan: Plan | None = None
+    is_own: bool = False  # whether it is for their covariates, in place of the advice's plan
 
 
-def _failure_chances(groups: list[Prospects], waits: Floats, poll: Poll) -> Floats:
-    """Of a failure within each line of waits, if nothing is done; the mean over the draws."""
-    total = np.zeros(waits.shape)
-    for group in groups:
-        idle = {k: replace(x, lines=replace(x.lines, rule=Stops())) for k, x in group.modes.items()}
-        logs = replace(group, modes=idle, life=math.inf).log_survival(waits, poll)
-        total -= np.expm1(logs).sum(axis=2)
-    return total / sum(group.draws for group in groups)
+class _Next(NamedTuple):
+    """What is to be done next, by system."""
 
-
-def _factors(groups: list[Prospects]) -> Floats:
-    """Each system's mean frailty, over the draws and the modes. A draw with none counts as 1."""
-    total = np.zeros(len(groups[0]))
-    for group in groups:
-        for state in group.modes.values():
-            if state.lines.form.frail:
-                means = state.lines.starts[:, FACTOR_SHAPE] / state.lines.starts[:, FACTOR_RATE]
-                total += (means - 1).reshape(len(group), -1).sum(axis=1) / len(group.modes)
-    return 1 + total / sum(group.draws for group in groups)
+    action: Any
+    wait: Floats
+    replace_after: Floats  # the wait past which a failure means replacement
+    is_reached: Mask  # whether a level of wear has been passed already
+    early: Floats  # the wait for a replacement before the plan's, and what that saves
+    saving: Floats
+    unseen: Mask  # whether it counts from an event that the log may have missed
 
 
 def _silences(log: EventLog) -> tuple[Floats, Mask]:
@@ -153,89 +135,121 @@ def _dates(log: EventLog, times: Floats) -> list[datetime.date | None]:
     return [day if isinstance(day, datetime.date) else None for day in days]
 
 
-def _without_replacement(rule: Rule) -> Rule:
-    if not (rule.by_calendar or rule.by_state):
-        return rule
-    if not rule.does_pm:
-        return RUN_TO_FAILURE
-    return rule.at(rule.threshold[:-1] if rule.is_schedule else rule.threshold, math.inf)
-
-
-def actions_for(
-    belief: Belief, policy: Policy, plan: Plan | None, pool: Workers, seed: int
-) -> Actions:
-    """Under the plan's `policy`; or with no plan, under current practice."""
-    log, rule, now = belief.log, policy.compile(), standing_of(belief.log)
-    size, oldest, notes = log.n_systems, belief.reach()[0], []
-    groups = _prospects(belief, rule, REACH * oldest, seed)
+def _next_under(
+    fleet: FleetState, assigned: Assignment, limits: Limits, context: Context
+) -> tuple[_Next, Rule, Due]:
+    """Find what is next for one class. Also gives the rule and the first actions that this means."""
+    rule, plan, ages = assigned.policy.compile(), assigned.plan, fleet.present.age
     going = notes_coded(plan.notes if plan else (), "keep_going")
-    review = going[0].values["review"] if going else math.inf
-    followed = _without_replacement(rule) if going else rule
-    steps = next_steps(belief, followed, now, groups, REACH * oldest, pool.poll)
+    until_review = going[0].values["review"] - ages if going else math.inf
+    followed = rule.without_planned_replacement() if going else rule
+    due = fleet.next_due(followed, limits.life, context.poll)
 
-    early = Early(np.full(size, math.inf), np.zeros(size))
-    if plan and plan.costs.replacement and (plan.split["replacement"] or rule.is_idle):
-        if can_weigh(belief, plan):
-            early = early_replacements(belief, plan, now.age, groups, pool)
-        else:
-            notes.append(Note("no_early_replacement"))
-    sooner = (early.wait < math.inf) & ~(steps.replaces & (steps.wait <= early.wait))
-    sooner &= early.wait < review - now.age
-    leads = sooner & (early.wait <= np.maximum(steps.wait, 0))
-    wait = np.where(leads, early.wait, steps.wait)
-    action = np.where(leads | steps.replaces, "replace", "pm")
-    action = np.where(review - now.age < wait, "review", action)
-    wait = np.minimum(wait, review - now.age)
-    wait[np.abs(wait) < 1e-9 * now.age] = 0  # rounding must not make an action overdue
+    early = Early(np.full(len(fleet), math.inf), np.zeros(len(fleet)))
+    if plan and _may_replace(plan) and can_weigh(plan):
+        early = early_replacements(fleet, plan, limits, context)
+    is_sooner = (early.wait < until_review) & ~(due.replaces & (due.wait <= early.wait))
+    deadline = np.where(is_sooner, early.wait, math.inf)
+    comes_first = is_sooner & (deadline <= np.maximum(due.wait, 0))
+
+    wait = np.where(comes_first, deadline, due.wait)
+    action = np.where(comes_first | due.replaces, "replace", "pm")
+    action = np.where(until_review < wait, "review", action)
+    wait = np.minimum(wait, until_review)
+    wait[np.abs(wait) < 1e-9 * ages] = 0  # rounding must not make an action overdue
     action[wait == math.inf] = "none"
+    # A repair is wasted on a system whose replacement is due.
+    replace_after = np.where((action == "replace") & (wait <= 0), 0, due.replace_after)
+    is_reached = rule.by_state & (wait == 0) & ~comes_first
+    unseen = due.unseen & ~comes_first & (action != "review")
+    found = _Next(action, wait, replace_after, is_reached, deadline, early.saving, unseen)
+    return found, followed, due._replace(deadline=deadline)
+
+
+def _may_replace(plan: Plan) -> bool:
+    """Tell whether a replacement has a price, and the plan's kind of policy leaves room for one."""
+    is_open = plan.split["replacement"] or plan.policy.compile().is_idle
+    return bool(plan.costs.replacement and is_open)
+
+
+def _reasons(
+    log: EventLog, found: _Next, ages: Floats, factors: Floats, retired: Mask
+) -> list[list[Note]]:
+    reasons: list[list[Note]] = [[] for _ in log.systems]
+    for i in np.flatnonzero(found.early < math.inf):
+        why = {"factor": float(factors[i]), "saving": float(found.saving[i])}
+        age = float(ages[i] + found.early[i])
+        reasons[i].append(Note("replace_early", age=age, unit=log.unit, **why))
+    for i in np.flatnonzero((found.replace_after > 0) & (found.replace_after < found.wait)):
+        age = float(ages[i] + found.replace_after[i])
+        reasons[i].append(Note("replace_if_late", age=age, unit=log.unit))
+    for i in np.flatnonzero(found.unseen):
+        reasons[i].append(Note("counted_from_watch"))
+    last_seen = _dates(log, log.rows.windows[1]) if retired.any() else []
+    for i in np.flatnonzero(retired):
+        reasons[i].append(Note("record_ends_early", date=str(last_seen[i])))
+    return reasons
+
+
+def _notes(assignments: Sequence[Assignment], retired: Mask) -> tuple[Note, ...]:
+    plan, notes = assignments[0].plan, []
+    if plan and _may_replace(plan) and not can_weigh(plan):
+        notes.append(Note("no_early_replacement"))
+    if retired.any():
+        notes.append(Note("maybe_retired", systems=int(retired.sum())))
+    if plan is None:
+        notes.append(Note("actions_as_now"))
+    return tuple(notes)
+
+
+def list_actions(
+    fleet: FleetState, assignments: Sequence[Assignment], context: Context
+) -> tuple[Actions, list[Maintained]]:
+    """List each system's next action. Also gives the maintenance that a forecast is to follow."""
+    log, size = fleet.log, len(fleet)
+    assert log is not None
+    fleet = fleet.thinned(int(np.clip(_CASES // size, _FEWEST_DRAWS, _MOST_DRAWS)))
+    limits, by_class, maintained = Limits.seen_in(log), [], []
+    for own in assignments:
+        found, rule, due = _next_under(fleet.select(own.places), own, limits, context)
+        by_class.append(found)
+        maintained.append(Maintained(own.places, rule, due))
+    in_order = np.argsort(np.concatenate([own.places for own in assignments]))
+    found = _Next(*(np.concatenate(column)[in_order] for column in zip(*by_class, strict=True)))
+    wait, now, factors = found.wait, fleet.present, fleet.factors()
 
     # The chance of a failure soon ranks the systems that are due together.
-    soon = np.full(size, 0.1 * log.exposure / max(log.n_failures, size))
+    soon = np.full(size, _SOON * log.exposure / max(log.n_failures, size))
     spans = np.array([np.where((wait > 0) & (wait < math.inf), wait, soon), soon])
-    chance, risk = _failure_chances(groups, spans, pool.poll)
-    chance = np.select([wait <= 0, wait == math.inf], [0.0, 1.0], chance)
+    chance, risk = 1 - fleet.survival(spans, context.poll)
     lag, retired = _silences(log)
-    left = wait - np.where(retired, 0, lag)
-    overdue = (left < 0) | (rule.by_state & (wait == 0) & ~leads)
-    # A repair is wasted on a system whose replacement is due.
-    replace_after = np.where((action == "replace") & (wait <= 0), 0, steps.replace_after)
-
-    end, factors = log.rows.windows[1], _factors(groups)
-    seen, reasons = _dates(log, end), [[] for _ in range(size)]  # type: ignore[var-annotated]
-    for i in np.flatnonzero(sooner):
-        why = {"factor": float(factors[i]), "saving": float(early.saving[i])}
-        reasons[i].append(
-            Note("replace_early", age=float(now.age[i] + early.wait[i]), unit=log.unit, **why)
-        )
-    for i in np.flatnonzero((replace_after > 0) & (replace_after < wait)):
-        reasons[i].append(
-            Note("replace_if_late", age=float(now.age[i] + replace_after[i]), unit=log.unit)
-        )
-    for i in np.flatnonzero(steps.unseen & ~leads & (action != "review")):
-        reasons[i].append(Note("counted_from_watch"))
-    for i in np.flatnonzero(retired):
-        reasons[i].append(Note("record_ends_early", date=str(seen[i])))
-    notes += [Note("maybe_retired", systems=int(retired.sum()))] * bool(retired.any())
-    notes += [Note("actions_as_now")] * (plan is None)
-
-    columns = (
-        log.systems,
-        action,
-        _dates(log, end + wait),
-        now.age + wait,
-        end + wait,
-        wait,
-        overdue,
-        np.where(replace_after <= 0, "replace", "repair"),
-        chance,
-        now.age,
-        now.failures,
-        factors,
-        seen,
-        retired,
-        [" ".join(own) for own in reasons],
-    )
-    rows = list(map(Action._make, zip(*map(plain, columns), strict=True)))
-    order = np.lexsort((-risk, replace_after > 0, left, retired))
-    why_so = {name: tuple(own) for name, own in zip(log.systems, reasons, strict=True) if own}
-    return Actions(tuple(rows[i] for i in order), log.unit, tuple(notes), why_so)
+    left, end = wait - np.where(retired, 0, lag), log.rows.windows[1]
+    reasons = _reasons(log, found, now.age, factors, retired)
+    for own in assignments:
+        if own.plan and own.is_own:
+            note = Note("own_plan", plan=own.plan.instruction(3))
+            for i in own.places:
+                reasons[i].insert(0, note)
+    columns = {
+        "system": log.systems,
+        "action": found.action,
+        "due_date": _dates(log, end + wait),
+        "due_age": now.age + wait,
+        "due_time": end + wait,
+        "wait": wait,
+        "overdue": (left < 0) | found.is_reached,
+        "if_fails": np.where(found.replace_after <= 0, "replace", "repair"),
+        "chance_fails_first": np.select([wait <= 0, wait == math.inf], [0.0, 1.0], chance),
+        "age": now.age,
+        "failures": now.failures,
+        "factor": factors,
+        "last_seen": _dates(log, end),
+        "maybe_retired": retired,
+        "reason": [" ".join(own) for own in reasons],
+    }
+    lines = zip(*(plain(columns[name]) for name in Action._fields), strict=True)
+    rows = list(map(Action._make, lines))
+    order = np.lexsort((-risk, found.replace_after > 0, left, retired))
+    by_system = {name: tuple(own) for name, own in zip(log.systems, reasons, strict=True) if own}
+    notes = _notes(assignments, retired)
+    return Actions(tuple(rows[i] for i in order), log.unit, notes, by_system), maintained

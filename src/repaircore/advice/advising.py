@@ -1,29 +1,40 @@
 """`advise`: the one call, which composes the other verbs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from repaircore import _checks
 from repaircore._results import Note
-from repaircore.advice.actions import actions_for
-from repaircore.advice.candidates import weigh_on
-from repaircore.advice.decision import Decision, decide
+from repaircore.advice.actions import Assignment, list_actions
+from repaircore.advice.choosing import Brief
+from repaircore.advice.classes import classes_of, system_to_plan, usable_covariates
+from repaircore.advice.decision import Decision, decide, plan_beside_practice
 from repaircore.advice.findings import findings
-from repaircore.advice.practice import current_practice, irregular, typical_covariates
+from repaircore.advice.practice import current_practice, remarks_on
 from repaircore.advice.result import Advice
+from repaircore.costs import Costs, Durations
 from repaircore.data.calendar import YEAR, seconds_in
 from repaircore.data.log import EventLog, as_log
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import Context
+from repaircore.engine.fleet.state import FleetState
 from repaircore.errors import ModelError
-from repaircore.planning.costs import Costs, Durations
-from repaircore.planning.problem import compile_problem, least_availability
+from repaircore.inference.candidates import believed_models
+from repaircore.inference.comparison import weigh
+from repaircore.planning.objective import Problem, least_availability
+from repaircore.planning.results import Plan
 from repaircore.policies.kinds import as_policy
-from repaircore.simulation.forecasting import forecast
-from repaircore.simulation.periods import periods_ahead
-from repaircore.simulation.workers import Workers, key_of, seed_of
+from repaircore.policies.optimal import Optimal
+from repaircore.simulation.budget import budget_prices
+from repaircore.simulation.forecasting import QUANTILES, Request, forecast_fleet
+from repaircore.simulation.periods import Periods, periods_ahead
 
 _FEW_SYSTEMS = 200  # in a larger fleet, the times to the next failures would take most of the work
+# The forecast's paths: about so many over all the systems, and from two to four for each draw.
+_PATHS_IN_ALL, _FEWEST_PATHS, _MOST_PATHS = 25_000, 1024, 2048
 
 
 def _usual_ahead(log: EventLog) -> float:
@@ -43,6 +54,44 @@ def _check_costs(costs: Any) -> None:
         )
 
 
+def _assignments(
+    fleet: FleetState,
+    belief: Belief,
+    problem: Problem,
+    plan: Plan | None,
+    brief: Brief,
+    context: Context,
+) -> list[Assignment]:
+    """Give each system the plan, or else a plan of its own if its covariates call for one."""
+    everyone, names = np.arange(len(fleet)), [x.name for x in belief.machines[0].covariates]
+    if plan is None:
+        return [Assignment(everyone, brief.practice)]
+    if not names:
+        return [Assignment(everyone, plan.policy, plan)]
+    found, planned = [], problem.belief.system.log_multipliers().item()
+    for places, covariates, low, high in classes_of(fleet, names):
+        if low <= planned <= high:
+            found.append(Assignment(places, plan.policy, plan))
+            continue
+        own = replace(problem, belief=problem.belief.for_system(covariates))
+        own_plan = plan_beside_practice(own, brief, context)[0].plan or plan
+        found.append(Assignment(places, own_plan.policy, own_plan, is_own=True))
+    return found
+
+
+def _request(ahead: Periods, problem: Problem, has_costs: bool) -> Request:
+    """Ask for a forecast with a budget. Repair times that vary can't be priced in one."""
+    objective, log = problem.objective, problem.belief.log
+    assert log is not None
+    prices = None
+    if has_costs and not (objective.repair_times and objective.costs.repair_per_time):
+        prices = budget_prices(objective.costs, objective.durations, problem.belief)
+    paths = int(np.clip(_PATHS_IN_ALL // log.n_systems, _FEWEST_PATHS, _MOST_PATHS))
+    is_small = log.n_systems <= _FEW_SYSTEMS
+    levels = np.array(QUANTILES)
+    return Request(ahead, levels, paths, budgets=True, prices=prices, next_failure=is_small)
+
+
 def advise(
     log: EventLog,
     costs: Costs | None = None,
@@ -57,7 +106,7 @@ def advise(
     horizon: float | None = None,
     at_age: float | None = None,
     min_availability: float | None = None,
-    covariates: Mapping[str, Any] | None = None,
+    covariates: Mapping[str, Any] | Sequence[str] | None = None,
     resolution: float | None = None,
     before_start: str = "unknown",
     rtol: float = 5e-3,
@@ -80,6 +129,7 @@ def advise(
     policy
         The kind to optimise, as in `optimize_policy`. By default it tries `Periodic`,
         `ReplaceAtFailure` and `Optimal`, and recommends the first that is within 3% of the best.
+        Current practice competes too, so the plan is never the dearer of the two.
     current
         Today's policy. By default it is read from the log's own PMs and replacements.
     ahead
@@ -97,7 +147,8 @@ def advise(
         As in `optimize_policy`. With the second, only a calendar is tried by default, and there is
         no `sensitivity` or `cost_curve`.
     covariates
-        The system to plan for, if the log has covariates. By default a typical one.
+        The system that `plan` and `saving` are for, by default a typical one. Each system's action
+        follows a plan for its own covariates. Or a list of names, as in `fit`.
     resolution, before_start
         As in `fit`.
     rtol
@@ -117,55 +168,65 @@ def advise(
     >>> 900 < advice.plan.policy.interval < 1100, advice.saving.chance
     (True, 1.0)
     """
-    log, seed, rtol = as_log(log), seed_of(rng), _checks.fraction("rtol", rtol)
+    log, rtol = as_log(log), _checks.fraction("rtol", rtol)
     least = least_availability(min_availability, durations)
+    notes: list[str] = []
     if costs is not None:
         _check_costs(costs)
     elif policy is not None:
         raise ModelError("a policy can't be optimised without costs: give rc.Costs(...)")
+    else:
+        terms = {"durations": durations, "horizon": horizon, "min_availability": min_availability}
+        unused = [name for name, value in terms.items() if value is not None]
+        notes += [Note("unused_without_costs", names=unused)] if unused else []
     if not log.exposure > 0:
         raise ModelError("the log covers no time: give each system an end row, at its present age")
     practice = current_practice(log) if current is None else as_policy(current)
     practice.compile().check_fixed()
-    ahead = _usual_ahead(log) if ahead is None else ahead
-    periods_ahead(ahead, log)
-    notes: list[str] = []
-    options = {"prior": prior, "prior_weight": prior_weight, "resolution": resolution}
-    with Workers(workers, executor, "advising") as pool:
-        by_mode = bool(costs and costs.modes)
-        comparison = weigh_on(
-            pool, log, models, seed, by_mode, before_start=before_start, **options
+    read = remarks_on(log, practice) if current is None else []
+    brief = Brief(policy, practice, current is None and isinstance(practice, Optimal), rtol, least)
+    periods = periods_ahead(_usual_ahead(log) if ahead is None else ahead, log)
+    fitted, alike = usable_covariates(log, covariates)
+
+    with Context(rng, workers, executor, "advising") as context:
+        comparison = weigh(
+            believed_models(log, bool(costs and costs.modes)) if models is None else models,
+            log,
+            context,
+            prior=prior,
+            prior_weight=prior_weight,
+            resolution=resolution,
+            covariates=fitted,
+            before_start=before_start,
         )
         belief = comparison.belief()
-        names = [each.name for each in belief.groups[0].process.covariates]
-        if names and covariates is None:
-            covariates = typical_covariates(log, names)
-            notes.append(Note("typical_system", values=[f"{k} {v}" for k, v in covariates.items()]))
-        terms = (costs, durations) if costs else (Costs(repair=1), None)
-        problem = compile_problem(belief, *terms, at_age, covariates, key_of(seed, 0), horizon)
-        decided = Decision()
-        if costs:
-            decided = decide(belief, problem, policy, practice, rtol, least, seed, pool)
-        found, plan = findings(belief, problem, practice.compile(), pool), decided.plan
-        actions = actions_for(belief, plan.policy if plan else practice, plan, pool, seed)
-    is_pooled = len(log.pm_kinds) > 1 and None in problem.process.pm
-    notes += [*decided.notes, *[Note("pm_kinds_pooled")] * is_pooled]
-    notes += irregular(log, practice) if current is None else []
-    assumed = [note for note in comparison.notes if note.code != "close_models"]
-    paths = int(np.clip(25_000 // log.n_systems, 1024, 2048))
-    outlook = forecast(
-        belief,
-        log,
-        ahead,
-        policy=plan or practice,
-        costs=None if problem.repair_times else costs,
-        durations=None if problem.repair_times else durations,
-        paths=paths,
-        next_failure=log.n_systems <= _FEW_SYSTEMS,
-        rng=seed,
-        workers=workers,
-        executor=executor,
-    )
+        belief.check_pm_kind(practice.compile())
+        names = [each.name for each in belief.machines[0].covariates]
+        system, typical = system_to_plan(log, names, covariates)
+        problem = Problem.of(
+            belief,
+            costs or Costs(repair=1),
+            context.key("paths"),
+            durations if costs else None,
+            horizon,
+            at_age,
+            system,
+        )
+        decided = decide(problem, brief, context) if costs else Decision()
+        shown, plan = findings(problem, practice.compile(), context), decided.plan
+
+        fleet = belief.given(log)
+        assignments = _assignments(fleet, belief, problem, plan, brief, context)
+        actions, maintained = list_actions(fleet, assignments, context)
+        request = _request(periods, problem, costs is not None)
+        outlook = forecast_fleet(belief, fleet, maintained, request, context, belief.remarks())
+
+    notes += [*alike, *typical, *decided.notes, *read, *(plan.notes if plan else ())]
+    if costs and not request.prices:
+        notes.append(Note("budget_without_cost"))
+    if len(log.pm_kinds) > 1 and all(None in part.pm for part in problem.machine.parts.values()):
+        notes.append(Note("pm_kinds_pooled"))
+    notes += [note for note in comparison.notes if note.code != "close_models"]
     return Advice(
         log=log,
         plan=plan,
@@ -174,9 +235,9 @@ def advise(
         actions=actions,
         forecast=outlook,
         comparison=comparison,
-        findings=tuple(found),
+        findings=tuple(shown),
         sensitivity=decided.sensitivity,
-        notes=tuple(dict.fromkeys([*notes, *(plan.notes if plan else ()), *assumed])),
-        seed=seed,
+        notes=tuple(dict.fromkeys(notes)),
+        seed=context.seed,
         cost_curve=decided.cost_curve,
     )

@@ -58,7 +58,7 @@ def audit(log: EventLog, comparison: Comparison, seed: int, workers: int | None)
         own = comparison.best
         if sample is not log:
             own = fit(own, sample, resolution=own.resolution, before_start=own.before_start)
-        return check(own, 99 if len(sample) < 1000 else 39, seed, workers)[0]
+        return check(own, 99 if len(sample) < 1000 else 39, seed, workers)
 
     tests = (partial(trend_test, log, method) for method in ("laplace", "lewis-robinson"))
     return Audit(

@@ -8,7 +8,7 @@ import numpy as np
 from repaircore._results import Result
 from repaircore.data.columns import Floats
 from repaircore.engine.rule import Rule
-from repaircore.planning.rules_of_thumb import Rules
+from repaircore.planning.dynamic.rules_of_thumb import Rules
 from repaircore.planning.spread import ends
 from repaircore.planning.surface import Surface
 

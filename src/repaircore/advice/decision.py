@@ -1,68 +1,106 @@
 """The part of the advice that needs costs: the plan, and how it stands beside current practice."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from repaircore._results import Note
-from repaircore.advice.choosing import calendar_for, recommend
+from repaircore._results import Note, notes_coded
+from repaircore.advice.choosing import NEARLY, Brief, Choice, choose
 from repaircore.advice.cost_curve import CostCurve, cost_curve
-from repaircore.advice.saving import Saving, price_current, saving_of, yardstick
+from repaircore.advice.saving import WORTH_SAVING, Saving, price_current, saving_of, yardstick
 from repaircore.advice.sensitivity import what_would_change
-from repaircore.planning.plans import plan_among
+from repaircore.engine.context import Context
+from repaircore.planning.objective import Problem
+from repaircore.planning.plans import cautions
 from repaircore.planning.pricing import mean_life
-from repaircore.planning.problem import Problem, policy_for
 from repaircore.planning.results import Plan
 from repaircore.planning.surface import Surface
-from repaircore.policies.base import Policy
-from repaircore.simulation.beliefs import Belief
-from repaircore.simulation.workers import Workers, key_of
 
 
 class Decision(NamedTuple):
-    """Fields of an `Advice`."""
+    """The first five are fields of an `Advice`."""
 
     plan: Plan | None = None
     current: Plan | None = None
     saving: Saving | None = None
     sensitivity: tuple[Note, ...] = ()
     cost_curve: CostCurve | None = None
-    notes: Sequence[Note] = ()
+    notes: tuple[Note, ...] = ()
 
 
-def decide(
-    belief: Belief,
-    problem: Problem,
-    policy: Any,
-    practice: Policy,
-    rtol: float,
-    least: float,
-    seed: int,
-    pool: Workers,
-) -> Decision:
-    """With no `policy`, among those that suit the log and the costs. `least` is an availability."""
-    calendar = None
-    notes: list[Note] = []
-    if policy is None:
-        problem, calendar, notes = calendar_for(problem, belief, practice)
-    assert problem.doubt
-    fresh = replace(problem, key=key_of(seed, 1))
-    today = policy_for(fresh, practice).compile()
-    if policy is None and calendar is None:
-        current = price_current(belief, practice, yardstick(fresh, today, None), rtol, seed, pool)
-        return Decision(current=current, notes=notes)
-    if calendar and not least:
-        plan, searched = recommend(belief, problem, calendar, rtol, seed, pool)
-    else:
-        plan, searched = plan_among(belief, problem, calendar or policy, rtol, least, seed, pool)
-    surface, rule = Surface.around(problem, searched, plan.policy, pool), plan.policy.compile()
-    before = yardstick(fresh, today, rule, mean_life(rule, plan.cost_rate, plan.costs))
-    return Decision(
-        plan if rule.table else replace(plan, uncertainty=surface.uncertainty()),
-        price_current(belief, practice, before, rtol, seed, pool),
-        saving_of(before, (fresh.allowing(rule), rule), pool),
-        # The rules around the plan aren't held to a least availability.
-        () if least else tuple(what_would_change(surface, belief, problem.doubt)),
-        None if least else cost_curve(surface, today),
-        notes,
+def _no_change(choice: Choice, current: Plan, loss: float) -> Choice:
+    """Make current practice the plan. The best that was found would cost `loss` more, as a share."""
+    best, problem, rule = choice.plan, choice.problem, current.policy.compile()
+    assert best
+    notes = [*current.notes]
+    if rule.actions == math.inf and problem.costs.replacement and problem.horizon == math.inf:
+        notes.insert(0, problem.limits.keep_going())
+    ranking = sorted([*(best.ranking or [best]), current], key=lambda plan: plan.cost_rate.value)
+    status = "run_to_failure" if rule.is_idle else "optimal"
+    plan = replace(current, status=status, notes=tuple(notes), run_to_failure=best.run_to_failure)
+    plan = replace(plan, notes=(*notes, *cautions(problem, plan)), ranking=tuple(ranking))
+    # Its settings can be varied only if the search was free to vary the like.
+    is_alike = type(choice.searched) is type(plan.policy)
+    is_alike = is_alike and (rule.actions < math.inf) == (best.policy.compile().actions < math.inf)
+    kept = Note("practice_is_best", best=best.instruction(2), loss=loss)
+    return Choice(plan, choice.searched if is_alike else None, problem, (*choice.notes, kept))
+
+
+def _least_saving(brief: Brief) -> float:
+    """Find the share that a plan must save to take the place of current practice."""
+    if brief.is_approximate:  # rules that only stand for what is done may cost more than it does
+        return NEARLY
+    return WORTH_SAVING if brief.policy is None else -1e-9
+
+
+def plan_beside_practice(
+    problem: Problem, brief: Brief, context: Context
+) -> tuple[Choice, Plan, Saving | None]:
+    """Choose a plan, and price current practice on the same terms. That competes too."""
+    choice = choose(problem, brief, context)
+    plan, fresh = choice.plan, choice.problem.fresh(context)
+    practice = fresh.checked_policy(brief.practice)
+    if plan is None:
+        terms = yardstick(fresh, practice.compile(), None)
+        return choice, price_current(brief.practice, terms, brief.rtol, context), None
+    rule = plan.policy.compile()
+    terms = yardstick(fresh, practice.compile(), rule, mean_life(rule, plan.cost_rate, plan.costs))
+    current = price_current(brief.practice, terms, brief.rtol, context)
+    before, after = current.cost_rate.value, plan.cost_rate.value
+    share = (before - after) / (problem.objective.outlay(before) or 1)
+    is_no_gain = share < _least_saving(brief)
+    is_available = current.availability >= brief.least_availability
+    if not (is_no_gain and is_available):
+        after_terms = fresh.allowing(rule), rule
+        return choice, current, saving_of(terms, after_terms, before, after, context)
+    if notes_coded(plan.notes, "keep_going") and _same_until_review(plan, current):
+        return (
+            choice._replace(plan=replace(plan, cost_rate=current.cost_rate)),
+            current,
+            Saving.none(),
+        )
+    return _no_change(choice, replace(current, policy=practice), -share), current, Saving.none()
+
+
+def _same_until_review(plan: Plan, current: Plan) -> bool:
+    """Tell whether a plan to keep going asks for just what is done today."""
+    followed, today = plan.policy.compile().without_planned_replacement(), current.policy.compile()
+    return followed == today or (followed.is_idle and today.is_idle)
+
+
+def decide(problem: Problem, brief: Brief, context: Context) -> Decision:
+    """Find the plan and its saving, and see what would change it."""
+    (plan, searched, problem, notes), current, saving = plan_beside_practice(
+        problem, brief, context
     )
+    if plan is None or searched is None:
+        return Decision(plan, current, saving, notes=notes)
+    surface = Surface.around(problem, searched, plan.policy, context)
+    if not plan.policy.compile().table:
+        plan = replace(plan, uncertainty=surface.uncertainty())
+    # The rules around the plan aren't held to a least availability.
+    if brief.least_availability or len(surface.rules) == 1:
+        return Decision(plan, current, saving, notes=notes)
+    changes = tuple(what_would_change(surface, problem))
+    curve = cost_curve(surface, brief.practice.as_cycle().compile())
+    return Decision(plan, current, saving, changes, curve, notes)

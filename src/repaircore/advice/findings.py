@@ -1,34 +1,33 @@
 """What the log shows, in the terms of a user who doesn't know the models."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from repaircore._results import Note
+from repaircore.costs import Costs, Durations
 from repaircore.data.columns import Floats
 from repaircore.data.events import FAILURE
-from repaircore.engine.rule import Rule
+from repaircore.engine.context import Context
+from repaircore.engine.rule import RUN_TO_FAILURE, Rule
 from repaircore.planning.columns import Column
-from repaircore.planning.costs import Costs
-from repaircore.planning.problem import Problem
+from repaircore.planning.objective import Problem
 from repaircore.planning.spread import causes_by_draw, ends, without_noise
-from repaircore.simulation.beliefs import Belief
-from repaircore.simulation.workers import Workers
 
-_FEW_FAILURES = 10
-_MATTERS = 0.1  # a change in the rate of failures
+_FEW_FAILURES = 10  # with fewer, the priors have much of the say
+_MATTERS = 0.1  # a smaller change in the rate of failures is none to speak of
+_UNLIKE = 0.25  # the spread of a frailty at which a planner would notice that units differ
+_PATHS = 4096  # eight for each draw, whose rates differ by far more than their noise
 
 
-def _log_rate(problem: Problem, rule: Rule, age: float, pool: Workers) -> Floats:
-    """Of failures in the second half of the time up to an age, by draw; and its errors."""
-    assert problem.doubt
-    own = replace(
-        problem, doubt=replace(problem.doubt, life=age), costs=Costs(repair=1), horizon=math.inf
-    )
-    column = Column(own, rule, [math.inf], pool, 4096)
-    rates, errors = np.array(causes_by_draw(column))[:, 0, 0]
-    return np.array([np.log(rates + 1e-300), errors / (rates + 1e-300)])
+def _log_rate(problem: Problem, rule: Rule, age: float, context: Context) -> Floats:
+    """Find the log rate of failures in the second half of a life, by draw; and its errors."""
+    counting = {"costs": Costs(repair=1), "durations": Durations(), "horizon": math.inf}
+    own = problem.ending_at(age).with_objective(**counting)
+    rates, errors = np.array(causes_by_draw(Column(own, rule, [math.inf], context, _PATHS)))[
+        :, 0, 0
+    ]
+    return np.array([np.log(np.maximum(rates, 1e-300)), errors / (rates + 1e-300)])
 
 
 def _change(code: str, logs: Floats, sign: int, **values: object) -> Note:
@@ -38,22 +37,32 @@ def _change(code: str, logs: Floats, sign: int, **values: object) -> Note:
     return Note(code, chance=chance, ratio=ratio, range=list(ends(ratios)), **values)
 
 
-def findings(belief: Belief, problem: Problem, practice: Rule, pool: Workers) -> list[Note]:
-    """Whether systems age, whether PM helps, whether they differ, and the commonest mode."""
-    assert problem.doubt
-    log, oldest = belief.log, problem.doubt.oldest
-    notes = [Note("few_failures", failures=log.n_failures)] * (log.n_failures < _FEW_FAILURES)
+def _services(practice: Rule) -> Rule:
+    """Find the regular services of current practice, if it has any."""
+    interval = practice.table.rules.interval if practice.table else practice.threshold
+    if practice.does_pm and (practice.is_periodic or (practice.table and practice.table.is_simple)):
+        return Rule(threshold=interval, pm_kind=practice.pm_kind)
+    return RUN_TO_FAILURE
+
+
+def findings(problem: Problem, practice: Rule, context: Context) -> list[Note]:
+    """Say whether systems age, whether PM helps, whether they differ, and the commonest mode."""
+    belief, oldest = problem.belief, problem.limits.oldest
+    log, notes = belief.log, []
+    assert log is not None
+    if log.n_failures < _FEW_FAILURES:
+        notes.append(Note("few_failures", failures=log.n_failures))
     if not log.n_failures:
         return notes
-    serviced = practice.does_pm and not practice.is_schedule and practice.by_calendar
-    rule = practice.at(practice.threshold, math.inf) if serviced else Rule()
-    late, early = (_log_rate(problem, rule, age, pool) for age in (oldest, oldest / 2))
+    rule = _services(practice)
+    late, early = (_log_rate(problem, rule, age, context) for age in (oldest, oldest / 2))
     notes.append(_change("ageing", late - early, 1, old=oldest * 3 / 4, unit=log.unit))
-    if serviced and practice.threshold < oldest / 2:
-        notes.append(_change("pm_helps", late - _log_rate(problem, Rule(), oldest, pool), -1))
-    if any(group.process.frailty for group in belief.groups):
-        spreads = np.concatenate([group.variances for group in belief.groups]) ** 0.5
-        notes.append(Note("unlike_units", chance=float(np.mean(spreads > 0.25))))
+    if rule.threshold < oldest / 2:
+        unserviced = _log_rate(problem, RUN_TO_FAILURE, oldest, context)
+        notes.append(_change("pm_helps", late - unserviced, -1))
+    if any(machine.frailty for machine in belief.machines):
+        spreads = np.concatenate([ensemble.variances for ensemble in belief.ensembles]) ** 0.5
+        notes.append(Note("unlike_units", chance=float(np.mean(spreads > _UNLIKE))))
     if len(log.modes) > 1:
         modes = log.rows.details["mode"][log.rows.code == FAILURE]
         counts = np.bincount(modes[modes >= 0])

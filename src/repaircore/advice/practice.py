@@ -1,7 +1,6 @@
 """What is done today, read from a log's own PMs and replacements."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,9 +8,15 @@ from repaircore._results import Note
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import FAILURE, PM, REPLACEMENT
 from repaircore.data.log import EventLog
-from repaircore.engine.lives import Lives, lives_of
+from repaircore.engine.history.lives import Lives, lives_of
+from repaircore.planning.dynamic.rules_of_thumb import rules_in
 from repaircore.policies.base import Policy
 from repaircore.policies.kinds import Periodic, ReplaceAtFailure
+from repaircore.policies.optimal import Optimal
+
+_AT_FAILURE = (
+    0.25  # the share of replacements that follow a failure, past which that is the practice
+)
 
 
 def _spacing(done: Floats | Ints, waiting: Floats | Ints, exposure: float) -> float:
@@ -40,20 +45,30 @@ def _pm_interval(log: EventLog, lives: Lives) -> float:
     return _spacing(waits[whole & (waits > 0)], going, log.exposure / max(actions, 1))
 
 
+def _by_rules(log: EventLog, interval: float) -> Policy | None:
+    """Read rules that replace at a failure. None if that is only its number, with no other work."""
+    code = np.minimum(log.rows.code, PM)
+    rules = rules_in(log.time, code, np.diff(log.rows.offsets))[0]
+    if rules.keeps_due:
+        rules = rules._replace(interval=interval)
+    if min(rules.interval, rules.life, rules.last_repair) == math.inf:
+        return None
+    return Optimal(table=rules.table)
+
+
 def current_practice(log: EventLog) -> Policy:
-    """The simple policy that is nearest to what the log shows."""
+    """Find the simple policy that is nearest to what the log shows."""
     lives = lives_of(log)
     interval, rows = _pm_interval(log, lives), np.flatnonzero(lives.action == REPLACEMENT)
     if not len(rows):
         return Periodic(interval, math.inf)
     at_failure = (lives.action[rows - 1] == FAILURE) & (lives.age[rows - 1] == lives.age[rows])
     ended = lives.life[lives.stretch[rows]]
-    if at_failure.mean() > 0.75 and interval == math.inf:
-        counts = np.bincount(
-            lives.life[lives.stretch[lives.action == FAILURE]], minlength=len(lives.system)
-        )
+    if at_failure.mean() > _AT_FAILURE:
+        failed = lives.life[lives.stretch[lives.action == FAILURE]]
+        counts = np.bincount(failed, minlength=len(lives.system))
         usual = _spacing(counts[ended], np.delete(counts, ended), log.n_failures / len(rows))
-        return ReplaceAtFailure(max(round(usual), 1))
+        return _by_rules(log, interval) or ReplaceAtFailure(max(round(usual), 1))
     going = np.delete(lives.age[lives.is_last], ended)
     life = _spacing(lives.age[rows], going, log.exposure / len(rows))
     if not life > 1.05 * interval:
@@ -62,25 +77,15 @@ def current_practice(log: EventLog) -> Policy:
     return Periodic(life / cycles, cycles)
 
 
-def irregular(log: EventLog, practice: Policy) -> list[Note]:
-    """A remark, if the practice that was read from a log is only an average of its PMs."""
+def remarks_on(log: EventLog, practice: Policy) -> list[Note]:
+    """Say if the practice that was read from a log is only near it, or an average of its PMs."""
     rule = practice.compile()
+    if rule.table:
+        return [Note("practice_by_rules")]
     if not rule.does_pm or rule.actions < math.inf:
         return []
     count = int(np.count_nonzero(log.rows.code >= PM))
     is_mean = math.isclose(rule.threshold, log.exposure / count, rel_tol=0.02)
     gaps = np.diff(lives_of(log).age[log.rows.code >= PM])
     is_kept = np.any(np.isclose(gaps, rule.threshold, rtol=0.05))
-    return [Note("irregular_pm", pms=count)] * bool(is_mean and not is_kept)
-
-
-def typical_covariates(log: EventLog, names: list[str]) -> dict[str, Any]:
-    """The median of each number, and the most common of each category."""
-
-    def typical(values: Any) -> Any:
-        if values.dtype != object:
-            return float(np.median(values))
-        levels, counts = np.unique(values, return_counts=True)
-        return levels[counts.argmax()]
-
-    return {name: typical(log.covariates[name]) for name in names}
+    return [Note("irregular_pm", pms=count)] if is_mean and not is_kept else []

@@ -12,7 +12,7 @@ from repaircore.advice.saving import Saving
 from repaircore.data.log import EventLog
 from repaircore.inference.comparison import Comparison
 from repaircore.planning.plans import Plan
-from repaircore.simulation.outlook import Forecast
+from repaircore.simulation.results import Forecast
 
 
 @singledispatch
@@ -53,7 +53,7 @@ class Advice(Result):
     Examples
     --------
     >>> advice = rc.advise(rc.datasets.load("halfbeak"), rc.Costs(repair=1, replacement=10), rng=0)
-    >>> advice.actions[0].action, advice.saving > 0.5
+    >>> advice.actions[0].if_fails, advice.saving > 0.5
     ('replace', True)
     """
 

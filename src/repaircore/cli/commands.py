@@ -13,7 +13,6 @@ from repaircore._format import plural
 from repaircore.advice.actions import Action, Actions
 from repaircore.advice.advising import advise
 from repaircore.advice.audit import audit
-from repaircore.advice.candidates import candidates as advised_models
 from repaircore.advice.result import Advice
 from repaircore.cli import policy_options
 from repaircore.cli.expressions import parse_covariates, parse_moment
@@ -33,7 +32,8 @@ from repaircore.data.log import EventLog, log_columns
 from repaircore.data.writer import write_rows
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.backtesting import backtest
-from repaircore.inference.comparison import compare, default_models
+from repaircore.inference.candidates import believed_models, default_models
+from repaircore.inference.comparison import compare
 from repaircore.inference.fitting import Fit, as_fit, reported_intervals
 from repaircore.models.base import as_model
 from repaircore.planning.plans import Plan, optimize_policy
@@ -45,8 +45,8 @@ from repaircore.report.storage import save
 from repaircore.report.text.actions import action_blocks
 from repaircore.report.text.inference import fit_blocks
 from repaircore.simulation.forecasting import forecast
-from repaircore.simulation.outlook import Forecast
-from repaircore.simulation.paths import simulate
+from repaircore.simulation.results import Forecast
+from repaircore.simulation.simulate import simulate
 
 T = TypeVar("T")
 Output = tuple[Callable[[], list[Block]], Callable[[], dict[str, Any]]]
@@ -158,7 +158,7 @@ def run_advise(args: argparse.Namespace) -> Output:
         check_target(args.actions)
         _check_output(args, args.actions)
     log = Subject(None, read_source(args)[0]).needed_log
-    advice = _advice(args, log, listed_models(log, args, advised_models), args.ahead)
+    advice = _advice(args, log, listed_models(log, args, believed_models), args.ahead)
     actions, rest = advice.actions, "--actions FILE writes them all"
     written: list[Block] = []
     if args.actions:
@@ -299,7 +299,7 @@ def run_simulate(args: argparse.Namespace) -> Output:
 def _reported_models(args: argparse.Namespace, log: EventLog, saved: Any) -> tuple[Any, list[str]]:
     """The models to advise on, and notes on their choice."""
     if args.model or (saved is None and args.at_age is None):
-        return listed_models(log, args, advised_models), []
+        return listed_models(log, args, believed_models), []
     subject = find_subject(args, _bounds_failures(args))  # only a series has a remainder to freeze
     return [subject.model], subject.notes
 

@@ -14,8 +14,8 @@ from repaircore.cli.policy_options import (
     add_search_options,
 )
 from repaircore.data import datasets
-from repaircore.engine.config import BUILD, version
-from repaircore.engine.history import BEFORE_START
+from repaircore.engine.history.rows import BEFORE_START
+from repaircore.engine.kernels.config import BUILD, version
 from repaircore.errors import ModelError
 
 _COSTS = "--repair-cost 1 --pm-cost 2 --replacement-cost 10"

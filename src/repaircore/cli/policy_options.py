@@ -8,13 +8,13 @@ from typing import Any
 
 from repaircore.cli.expressions import parse_choice
 from repaircore.cli.subject import Subject
+from repaircore.costs import Costs, Durations
 from repaircore.data.calendar import YEAR, seconds_in
 from repaircore.data.log import EventLog
 from repaircore.errors import ModelError
 from repaircore.models.base import as_model
 from repaircore.models.covariates import without_covariates
 from repaircore.models.fleets import ByMode, Frailty
-from repaircore.planning.costs import Costs, Durations
 from repaircore.policies import kinds as policies
 from repaircore.policies.base import Policy
 from repaircore.policies.optimal import Optimal

@@ -8,13 +8,13 @@ from typing import Any
 
 from repaircore._format import plural
 from repaircore._values import parameters_of
-from repaircore.advice.candidates import candidates as advised_models
-from repaircore.advice.candidates import weigh
 from repaircore.cli.expressions import parse_effect, parse_model
 from repaircore.cli.log_options import load_log
 from repaircore.data.log import EventLog
+from repaircore.engine.context import Context
 from repaircore.errors import DataError, ModelError
-from repaircore.inference.comparison import Comparison, compare, default_models
+from repaircore.inference.candidates import believed_models, default_models
+from repaircore.inference.comparison import Comparison, compare, weigh
 from repaircore.inference.fitting import Fit, fit
 from repaircore.models.base import Model
 from repaircore.models.covariates import without_covariates
@@ -156,12 +156,12 @@ def _with_pm(model: Model, effect: Effect) -> Model | None:
 
 def _unusable(found: Fit, allow_explosive: bool) -> str:
     """Why a fit can't be planned or forecast with, if it can't."""
-    process = found.model.compile()
+    machine = found.model.compile()
     try:
-        process.check_simulable()
+        machine.check_simulable()
     except ModelError:
         return "its intensity can go negative"
-    explosive = process.explodes() and not allow_explosive
+    explosive = machine.explodes() and not allow_explosive
     return "its expected failures are infinite" if explosive else ""
 
 
@@ -186,9 +186,9 @@ def _choose(
 
 
 def _average(log: EventLog, args: argparse.Namespace) -> Subject:
-    options = assumptions(args) | {"rng": args.seed, "workers": args.workers}
-    options["by_mode"] = by_mode(args)
-    ranked = weigh(log, listed_models(log, args, advised_models), **options)
+    models = listed_models(log, args, believed_models) or believed_models(log, by_mode(args))
+    with Context(args.seed, args.workers, label="weighing models") as context:
+        ranked = weigh(models, log, context, **assumptions(args))
     count = plural(len(ranked.posteriors), "model")
     note = f"This averages over {count}, by how well the log supports each. --model picks one."
     return Subject(next(iter(ranked.fits), None), log, [note], ranked, averages=True)

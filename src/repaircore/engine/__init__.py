@@ -1,1 +1,1 @@
-"""`Process` and `Rule`: what every model and policy compiles to, and all that runs them."""
+"""The core types: `Machine`, `Rule`, `Belief` and `FleetState`, and all that runs them."""

@@ -2,21 +2,26 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import Any, Self
 
 from repaircore import _checks
-from repaircore.engine.codes import (
-    AFTER_ACTION,
-    AT_AGE,
-    AT_AREA,
-    AT_FAILURE,
-    AT_INTENSITY,
-    BY_TABLE,
-    PERIODIC,
-    TIMES,
-)
-from repaircore.engine.tables import Table
+from repaircore.engine.decision_table import DecisionTable
+from repaircore.engine.kernels import codes
 from repaircore.errors import ModelError
+
+
+class Trigger(IntEnum):
+    """What a rule watches in order to know when to act."""
+
+    PERIODIC = codes.PERIODIC  # the age, at the multiples of an interval
+    TIMES = codes.TIMES  # the age, at listed times
+    AFTER_ACTION = codes.AFTER_ACTION  # the time since the last repair or PM
+    AT_FAILURE = codes.AT_FAILURE  # the number of failures
+    AT_AGE = codes.AT_AGE  # the virtual age of the oldest part
+    AT_INTENSITY = codes.AT_INTENSITY  # the intensity of all the parts together
+    AT_AREA = codes.AT_AREA  # its integral since the last action
+    BY_TABLE = codes.BY_TABLE  # a state of the rule's own, in a `DecisionTable`
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Rule:
     `cycles` is 1 if the last is a replacement. Either may be free, for a search to fill in.
     """
 
-    trigger: int = PERIODIC
+    trigger: Trigger = Trigger.PERIODIC
     threshold: Any = math.inf
     cycles: Any = math.inf
     pm_kind: str | None = None
@@ -35,9 +40,9 @@ class Rule:
     source: object = field(default=None, compare=False)  # what messages call it
 
     @property
-    def table(self) -> Table | None:
+    def table(self) -> DecisionTable | None:
         """Under BY_TABLE it is the threshold, once it has been solved for."""
-        return self.threshold if isinstance(self.threshold, Table) else None
+        return self.threshold if isinstance(self.threshold, DecisionTable) else None
 
     def at(self, threshold: Any, cycles: Any) -> Self:
         return replace(self, threshold=threshold, cycles=cycles)
@@ -48,7 +53,7 @@ class Rule:
         return {k: v for k, v in zip(self.names, (self.threshold, self.cycles), strict=True) if k}
 
     def check_fixed(self) -> None:
-        if self.trigger == BY_TABLE:
+        if self.trigger == Trigger.BY_TABLE:
             if self.table is None:
                 raise ModelError(
                     f"{self.source!r} has yet to be solved for: give it to rc.optimize_policy, and "
@@ -70,35 +75,44 @@ class Rule:
 
     @property
     def is_schedule(self) -> bool:
-        return self.trigger == TIMES
+        return self.trigger == Trigger.TIMES
 
     @property
     def by_calendar(self) -> bool:
         """Whether it acts at times that are known in advance."""
-        return self.trigger in (PERIODIC, TIMES)
+        return self.trigger in (Trigger.PERIODIC, Trigger.TIMES)
+
+    @property
+    def is_periodic(self) -> bool:
+        return self.trigger == Trigger.PERIODIC
+
+    @property
+    def ties_parts(self) -> bool:
+        """Whether one part's failures can move what is done to the others."""
+        return not (self.by_calendar or self.is_idle)
 
     @property
     def by_time(self) -> bool:
         """Whether its threshold is a time or an age."""
-        return self.trigger not in (AT_INTENSITY, AT_AREA, BY_TABLE)
+        return self.trigger not in (Trigger.AT_INTENSITY, Trigger.AT_AREA, Trigger.BY_TABLE)
 
     @property
     def by_state(self) -> bool:
-        return self.trigger in (AT_AGE, AT_INTENSITY, AT_AREA)
+        return self.trigger in (Trigger.AT_AGE, Trigger.AT_INTENSITY, Trigger.AT_AREA)
 
     @property
     def after_action(self) -> bool:
         """Whether it services a fixed time after any action, and does nothing else."""
-        return self.trigger == AFTER_ACTION
+        return self.trigger == Trigger.AFTER_ACTION
 
     @property
     def replaces_at_failure(self) -> bool:
-        return self.trigger == AT_FAILURE
+        return self.trigger == Trigger.AT_FAILURE
 
     @property
     def never(self) -> Any:
         """The threshold that is never reached."""
-        return {TIMES: (), AT_AREA: 1.0}.get(self.trigger, math.inf)
+        return {Trigger.TIMES: (), Trigger.AT_AREA: 1.0}.get(self.trigger, math.inf)
 
     @property
     def is_idle(self) -> bool:
@@ -164,18 +178,33 @@ class Rule:
         life = least(self.threshold, 0) * least(self.cycles, 1) if self.by_calendar else 0.0
         return life if life < math.inf else 0.0
 
+    def without_planned_replacement(self) -> "Rule":
+        """Keep the services, and drop every replacement that goes by age or wear."""
+        if self.table:
+            if not self.table.is_simple:
+                return self
+            rules = self.table.rules._replace(life=math.inf, last_repair=math.inf)
+            return self.at(DecisionTable.of_rules(*rules), 1)
+        if not (self.by_calendar or self.by_state):
+            return self
+        if not self.does_pm:
+            return RUN_TO_FAILURE
+        if self.is_schedule and self.cycles == 1:
+            return self.at(self.threshold[:-1], math.inf)
+        return self.at(self.threshold, math.inf)
+
     def level(self, threshold: float) -> float:
         """A threshold on a scale from 0 to infinity: a chance becomes an integrated intensity."""
-        if self.trigger != AT_AREA:
+        if self.trigger != Trigger.AT_AREA:
             return threshold
         return -math.log1p(-threshold) if threshold < 1 else math.inf
 
     def threshold_at(self, level: float) -> float:
-        return -math.expm1(-level) if self.trigger == AT_AREA else level
+        return -math.expm1(-level) if self.trigger == Trigger.AT_AREA else level
 
     def typical_level(self, life: float) -> float:
         """Where to begin a search, for a system whose first failure comes at about `life`."""
-        return {AT_AREA: 1.0, AT_INTENSITY: 1 / life}.get(self.trigger, life)
+        return {Trigger.AT_AREA: 1.0, Trigger.AT_INTENSITY: 1 / life}.get(self.trigger, life)
 
 
 RUN_TO_FAILURE = Rule()

@@ -61,10 +61,10 @@ class ApproximateMean(Result):
 
 def _logs(model: ProportionalIntensity, times: Floats) -> Floats:
     """The log of each of the four quantities."""
-    process = model.compile()
-    area, gamma = process.hazards[0].integral(0.0, times), process.strength
+    part = model.compile().part
+    area, gamma = part.hazards[0].integral(0.0, times), part.strength
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_hazard = np.log(process.hazards[0].rate(times))
+        log_hazard = np.log(part.hazards[0].rate(times))
         slowing = np.log1p(-np.minimum(gamma * area, 1))
         mean, rate = np.log(-slowing / gamma if gamma else area), log_hazard - slowing
         return np.array([mean, rate, -rate, np.where(times > 0, np.log(times) - mean, -rate)])

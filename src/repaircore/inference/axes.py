@@ -10,8 +10,8 @@ import numpy as np
 
 from repaircore._values import Parameter
 from repaircore.data.columns import Floats
-from repaircore.engine.codes import FRACTION, LINEAR, LOGARITHMIC
-from repaircore.engine.history import History
+from repaircore.engine.history.likelihood import Scale
+from repaircore.engine.history.rows import History
 
 _SHARES = (0.02, 0.035, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
 _COARSE_SHARES = (0, 1e-4, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
@@ -25,10 +25,12 @@ class Axis(NamedTuple):
     high: float
 
     def forward(self, value: float) -> float:
-        return math.log(max(value, 1e-300)) if self.kind == LOGARITHMIC else value
+        return math.log(max(value, 1e-300)) if self.kind == Scale.LOGARITHMIC else value
 
     def back(self, position: float) -> float:
-        return self.clip(math.exp(min(position, 700)) if self.kind == LOGARITHMIC else position)
+        return self.clip(
+            math.exp(min(position, 700)) if self.kind == Scale.LOGARITHMIC else position
+        )
 
     def clip(self, value: float) -> float:
         return min(max(value, self.low), self.high)
@@ -59,20 +61,20 @@ def axis_of(p: Parameter, sizes: Sizes, spread: float) -> Axis:
     """`spread` is that of the covariate, if the parameter is its coefficient."""
     gap, per_failure = sizes.mean_gap, 1 / sizes.most_failures
     kind, unit, low, high = {
-        "scale": (LOGARITHMIC, 1, gap * 1e-150, gap * 1e150),
-        "rate": (LOGARITHMIC, 1, 1e-150 / gap, 1e150 / gap),
-        "weight": (LOGARITHMIC, 1, 1e-30, 1e30),
-        "shape": (LOGARITHMIC, 1, 1e-4, 1e4),
-        "ratio": (LOGARITHMIC, per_failure, 1e-12, 1e12),
-        "location": (LINEAR, 1, -1e9, 1e9),
-        "slope": (LINEAR, 1 / sizes.oldest, -1e4 / gap, 1e4 / gap),
-        "exponent": (LINEAR, per_failure, -30, 30),
-        "coefficient": (LINEAR, 1 / spread, -300 / spread, 300 / spread),
-        "variance": (LINEAR, 1, 0, 1e3),
-        "fraction": (FRACTION, 1, -1e3, 1e3),
+        "scale": (Scale.LOGARITHMIC, 1, gap * 1e-150, gap * 1e150),
+        "rate": (Scale.LOGARITHMIC, 1, 1e-150 / gap, 1e150 / gap),
+        "weight": (Scale.LOGARITHMIC, 1, 1e-30, 1e30),
+        "shape": (Scale.LOGARITHMIC, 1, 1e-4, 1e4),
+        "ratio": (Scale.LOGARITHMIC, per_failure, 1e-12, 1e12),
+        "location": (Scale.LINEAR, 1, -1e9, 1e9),
+        "slope": (Scale.LINEAR, 1 / sizes.oldest, -1e4 / gap, 1e4 / gap),
+        "exponent": (Scale.LINEAR, per_failure, -30, 30),
+        "coefficient": (Scale.LINEAR, 1 / spread, -300 / spread, 300 / spread),
+        "variance": (Scale.LINEAR, 1, 0, 1e3),
+        "fraction": (Scale.FRACTION, 1, -1e3, 1e3),
     }[p.domain.role]
     lo, hi = p.bounds
-    open_below = lo == -math.inf or (lo == 0 and kind == LOGARITHMIC)
+    open_below = lo == -math.inf or (lo == 0 and kind == Scale.LOGARITHMIC)
     low, high = low if open_below else lo, high if hi == math.inf else hi
     return Axis(p.slot, kind, unit, min(low, high), max(low, high))
 
@@ -85,7 +87,7 @@ def scan_values(p: Parameter, axis: Axis, least: float, coarse: bool) -> Floats 
     if p.domain.role == "ratio":
         steps = 2.0 ** np.arange(-2, math.log2(4 / axis.unit), 1.5 if coarse else 1) * axis.unit
         values = np.exp(np.concatenate((-steps, [0], steps)))
-    elif axis.kind == FRACTION:
+    elif axis.kind == Scale.FRACTION:
         values = np.array(_COARSE_SHARES)
         if not coarse:
             small = 10 ** np.arange(-2, math.log10(max(least, 1e-16)), -0.5)

@@ -13,16 +13,17 @@ from repaircore._results import Note, Result, frame
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import FAILURE
 from repaircore.data.log import EventLog, as_log
-from repaircore.engine.history import BEFORE_START
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import Context
+from repaircore.engine.history.rows import BEFORE_START
 from repaircore.errors import DataError, ModelError
-from repaircore.inference.comparison import Comparison, default_models, weigh
+from repaircore.inference.candidates import default_models
+from repaircore.inference.comparison import Comparison, weigh
 from repaircore.inference.cuts import Clock, Cut, cut_at, cut_times
 from repaircore.inference.fitting import Fit
 from repaircore.inference.hindcasts import hindcast
 from repaircore.inference.posterior import Posterior
 from repaircore.models.base import as_model
-from repaircore.simulation.beliefs import Belief
-from repaircore.simulation.workers import Workers, seed_of
 
 _POINTS = 40  # of each curve
 
@@ -98,13 +99,13 @@ def _constant(
 
 
 def _trial(
-    belief: Belief, cut: Cut, clock: Clock, time: float, level: float, seed: int, pool: Workers
+    belief: Belief, cut: Cut, clock: Clock, time: float, level: float, context: Context
 ) -> tuple[dict[str, Any], dict[str, Any], list[Note]]:
     """A row of the table, its curves and its notes."""
     levels, windows = np.array([1 - level, 1, 1 + level]) / 2, cut.windows
     grid = np.linspace(time, (windows.closes + clock.offsets[windows.owner]).max(), _POINTS)
     observed = int(np.count_nonzero(cut.later & (cut.log.rows.code == FAILURE)))
-    counts, capped, cap, notes = hindcast(belief, cut, clock.offsets, grid, seed, pool)
+    counts, capped, cap, notes = hindcast(belief, cut, clock.offsets, grid, context)
     endless = np.where(np.arange(_POINTS)[:, None] >= capped, math.inf, counts)
     exposures, times = windows.exposure(grid, clock.offsets), clock.labels(grid)
     row = {"at": times[0], "fitted": cut.past.n_failures, "exposure": float(exposures[-1])}
@@ -125,7 +126,7 @@ def _trial(
         notes.append(
             Note("backtest_strangers", at=clock.name(time), systems=int(cut.strangers.sum()))
         )
-    return row | {"model": repr(belief.models[0])}, curves, notes
+    return row | {"model": repr(belief.model)}, curves, notes
 
 
 def _fitted(model: Any) -> list[Any]:
@@ -143,7 +144,7 @@ def _fitted(model: Any) -> list[Any]:
     return [x if isinstance(x, Fit | Posterior) else as_model(x) for x in given]
 
 
-def _refit(given: list[Any], past: EventLog, pool: Workers, seed: int, **options: Any) -> Belief:
+def _refit(given: list[Any], past: EventLog, context: Context, **options: Any) -> Belief:
     """Of the `given` forms, or else the usual ones. A fitted one keeps its choice of covariates."""
     specs = [x.spec if isinstance(x, Fit | Posterior) else x for x in given]
     covariates = None
@@ -151,7 +152,7 @@ def _refit(given: list[Any], past: EventLog, pool: Workers, seed: int, **options
         varying = [name for name, values in past.covariates.items() if len(set(values)) > 1]
         covariates = [] if any(isinstance(x, Fit | Posterior) for x in given) else varying
     models = specs or default_models(past)
-    return weigh(models, past, pool, seed, covariates=covariates, **options).belief()
+    return weigh(models, past, context, covariates=covariates, **options).belief()
 
 
 def backtest(
@@ -205,7 +206,7 @@ def backtest(
     >>> found.table[0]["observed"], found.score < found.constant_score
     (47, True)
     """
-    log, level, seed = as_log(log), _checks.fraction("level", level), seed_of(rng)
+    log, level = as_log(log), _checks.fraction("level", level)
     given = [] if model is None else _fitted(model)
     source = next((x for x in given if isinstance(x, Fit | Posterior)), None)
     resolution = getattr(source, "resolution", None) if resolution is None else resolution
@@ -219,13 +220,13 @@ def backtest(
     stops = before_start == "untouched" and bool(len(log.rows.resumes))
     cuts = [cut_at(log, clock, time, stops) for time in times]
     rows, curves, notes = [], [], [Note("backtest_stops_at_gap")] * stops
-    with Workers(workers, executor, "backtest") as pool:
+    with Context(rng, workers, executor, "backtest") as context:
         for cut, time in zip(cuts, times, strict=True):
             try:
-                belief = _refit(given, cut.past, pool, seed, **options)
+                belief = _refit(given, cut.past, context, **options)
             except (DataError, ModelError) as error:
                 raise type(error)(f"in the log up to {clock.name(time)}: {error}") from None
-            row, lines, remarks = _trial(belief, cut, clock, time, level, seed, pool)
+            row, lines, remarks = _trial(belief, cut, clock, time, level, context)
             rows.append(row)
             curves.append(lines)
             notes += [*belief.notes, *remarks]
@@ -244,6 +245,6 @@ def backtest(
         level,
         clock.kind,
         log.unit,
-        seed,
+        context.seed,
         tuple(dict.fromkeys(notes)),
     )

@@ -1,18 +1,19 @@
 """`compare`: several models on one log, ranked by AIC and weighed by their evidence."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
+from repaircore import _checks
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data.events import START
 from repaircore.data.log import EventLog, as_log
-from repaircore.engine.history import history_of
-from repaircore.engine.likelihood import has_past
+from repaircore.engine.belief import DRAWS, Belief
+from repaircore.engine.context import Context, Poll
+from repaircore.engine.history.likelihood import has_past
 from repaircore.errors import DataError, ModelError
+from repaircore.inference.candidates import default_models
 from repaircore.inference.estimation import MAXIMUM_LIKELIHOOD, TRUSTED
 from repaircore.inference.fitting import Fit, fit_quietly, spec_for
 from repaircore.inference.posterior import (
@@ -26,61 +27,10 @@ from repaircore.inference.posterior import (
     prior_for,
 )
 from repaircore.models.base import Model, as_model
-from repaircore.models.baselines import Exponential, LogLinear, Weibull
 from repaircore.models.covariates import without_covariates
-from repaircore.models.effects import Effect, KijimaI, KijimaII, Minimal, Perfect, SinceLastPM
-from repaircore.models.fleets import Frailty
-from repaircore.models.geometric import GeometricProcess
-from repaircore.models.intensity import IntensityReduction, ProportionalIntensity
-from repaircore.models.series import VirtualSeries
-from repaircore.models.virtual_age import BrownProschan, Poisson, Renewal, VirtualAge
-from repaircore.simulation.beliefs import DRAWS, Belief
-from repaircore.simulation.workers import Poll, Workers, seed_of
 
-_HIDDEN_DEFAULT_FAILURES = 500  # past this, BrownProschan would take most of the time
 _HOPELESS = 40  # a model this far behind in AIC gets no posterior
 _SLOW_ESS = 100  # enough for a posterior whose likelihood is slow
-
-
-def default_models(log: EventLog) -> list[Model]:
-    """The simplest first, to win ties. For a fleet, some again with frailty."""
-    models = _alike(log)
-    if np.count_nonzero(history_of(log, poisson=True).begin >= 0) < 2:
-        return models
-    # Unlike units mimic shrinking gaps, so they must have models of their own.
-    ageing = (m for m in models[2:] if isinstance(m, Renewal | VirtualAge))
-    unlike = [m for m in ageing if getattr(m, "pm", None) in (None, getattr(m, "repair", None))]
-    if log.pm_kinds:
-        unlike += [VirtualAge(m.baseline, Minimal(), SinceLastPM()) for m in unlike[:1]]
-    trend = [] if log.pm_kinds else [Poisson(LogLinear())]
-    return list(dict.fromkeys([*models, *trend, *map(Frailty, [*models[:2], *unlike])]))
-
-
-def _alike(log: EventLog) -> list[Model]:
-    """On one kind of baseline, so that they differ in repair."""
-    if log.rows.grouped.any():
-        return [Poisson(Exponential()), Poisson(Weibull()), Poisson(LogLinear())]
-    at_age_zero = history_of(log, poisson=not log.pm_kinds).fails_when_new.size
-    h = LogLinear() if at_age_zero else Weibull()
-    series: list[Model] = [VirtualSeries(h, Exponential()), VirtualSeries(h, h)]
-    if not log.pm_kinds:
-        models = [Poisson(Exponential()), Poisson(h), Renewal(h)]
-        models += [VirtualAge(h, KijimaI()), VirtualAge(h, KijimaII()), IntensityReduction(h)]
-        models += [GeometricProcess(h), ProportionalIntensity(h), *series]
-        return models + [BrownProschan(h)] * (log.n_failures <= _HIDDEN_DEFAULT_FAILURES)
-    partial = KijimaI(), KijimaII(), SinceLastPM()
-    pairs: list[tuple[Effect, Effect]] = [
-        *((Minimal(), pm) for pm in (Minimal(), Perfect(), *partial)),
-        (Perfect(), Perfect()),
-        *((KijimaI(), pm) for pm in (Perfect(), *partial)),
-        *((KijimaII(), pm) for pm in (KijimaI(), KijimaII())),
-    ]
-    models = [VirtualAge(Exponential(), Minimal(), Minimal())]
-    models += [VirtualAge(h, repair, pm) for repair, pm in pairs]
-    if 1 < len(log.pm_kinds) <= 4:
-        effects = (KijimaI(), KijimaII())
-        models += [VirtualAge(h, each, dict.fromkeys(log.pm_kinds, each)) for each in effects]
-    return models + series
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -151,16 +101,16 @@ class Comparison(Result):
 def _common_footing(models: list[Model], log: EventLog, before_start: str) -> str:
     """All must score the same events. So if one conditions on a late start, all do."""
     try:
-        processes = [model.for_log(log).variants()[0].compile() for model in models]
+        machines = [model.for_log(log).variants()[0].compile() for model in models]
     except DataError:
         return before_start
-    if len({None in process.by_mode for process in processes}) > 1:
+    if len({not machine.modes for machine in machines}) > 1:
         raise ModelError(
             "a model by mode scores which mode failed, and a pooled one doesn't, so they can't be "
             "ranked together: compare each kind apart"
         )
     late = (log.time[log.rows.code == START] > 0).any() and not log.rows.grouped.any()
-    with_past = any(has_past(x, log) for process in processes for x in process.by_mode.values())
+    with_past = any(has_past(x, log) for machine in machines for x in machine.parts.values())
     return "conditioned" if before_start == "unknown" and late and with_past else before_start
 
 
@@ -182,11 +132,11 @@ def _posterior(
     question: Question, weight: float, fit: Fit | None, seed: int, stream: int, poll: Poll
 ) -> Posterior | Exception:
     def work() -> Posterior:
-        pool = Workers(1, poll=poll)
-        prior = prior_for(question.spec, question.prior, weight, seed, pool)
+        context = Context(seed, 1, poll=poll)
+        prior = prior_for(question.spec, question.prior, weight, context)
         wanted = _SLOW_ESS if is_slow(question) else DRAWS
         own = question._replace(prior=prior)
-        return answer(own, DRAWS, seed, pool, stream=stream, wanted=wanted, fit=fit)
+        return answer(own, DRAWS, context, stream=stream, wanted=wanted, fit=fit)
 
     return _attempt(work)
 
@@ -210,12 +160,10 @@ def _rank(found: Fit | Exception) -> tuple[int, float]:
 
 
 def weigh(
-    models: Sequence[Any],
+    models: Any,
     log: EventLog,
-    pool: Workers,
-    seed: int,
+    context: Context,
     *,
-    odds: Sequence[float] | None = None,
     prior: Any = None,
     prior_weight: float = 1.0,
     resolution: float | None = None,
@@ -223,11 +171,17 @@ def weigh(
     before_start: str = "unknown",
     needs_first: bool = False,
 ) -> Comparison:
-    """`compare`, on a pool, with each model's prior `odds`. All score the same events.
+    """Do the work of `compare`. `models` may be a dict that gives each its prior odds.
 
     A model that can't be fitted for lack of failures still has a probability. If it `needs_first`,
     what stops the fit of the first model is raised.
     """
+    odds = None
+    if isinstance(models, Mapping):
+        odds = [_checks.positive("a model's prior odds", x) for x in models.values()]
+    models = list(models) if isinstance(models, Iterable) else [models]
+    if not models:
+        raise ModelError("models is empty: give at least one, or None for the usual set")
     given = [as_model(x.spec if isinstance(x, Posterior) else x) for x in models]
     before_start = _common_footing(given, as_log(log), before_start)
     sources = (x if isinstance(x, Fit) else model for x, model in zip(models, given, strict=True))
@@ -238,7 +192,7 @@ def weigh(
         if isinstance(spec, Model)
     }
     check_prior(prior, prior_weight, [question.spec for question in asked.values()], log)
-    fitted = dict(zip(asked, pool.map(_fit, [(x,) for x in asked.values()]), strict=True))
+    fitted = dict(zip(asked, context.map(_fit, [(x,) for x in asked.values()]), strict=True))
     results = [fitted.get(i, spec) for i, spec in enumerate(specs)]
     if needs_first and isinstance(results[0], Exception):
         raise results[0]
@@ -247,8 +201,8 @@ def weigh(
     rows = [_row(model, found, leader) for model, found in zip(given, results, strict=True)]
     # A prior can tell against the leader, so then no model is hopeless.
     hopeful = [i for i in asked if prior or not rows[i]["aic"] > leader + _HOPELESS]
-    tasks = [(asked[i], prior_weight, fits.get(i), seed, i) for i in hopeful]
-    drawn = dict(zip(hopeful, pool.map(_posterior, tasks), strict=True))
+    tasks = [(asked[i], prior_weight, fits.get(i), context.seed, i) for i in hopeful]
+    drawn = dict(zip(hopeful, context.map(_posterior, tasks), strict=True))
     posteriors = {i: found for i, found in drawn.items() if isinstance(found, Posterior)}
 
     top = max((found.log_evidence for found in posteriors.values()), default=0.0)
@@ -328,16 +282,11 @@ def compare(
     >>> rc.compare(rc.datasets.load("halfbeak")).best.spec
     VirtualSeries(Weibull(), remainder=Weibull())
     """
-    given = default_models(as_log(log)) if models is None else models
-    specs = list(given) if isinstance(given, Iterable) else [given]
-    if not specs:
-        raise ModelError("models is empty: give at least one, or None for the usual set")
-    with Workers(workers, executor, "compare") as pool:
+    with Context(rng, workers, executor, "compare") as context:
         return weigh(
-            specs,
+            default_models(as_log(log)) if models is None else models,
             log,
-            pool,
-            seed_of(rng),
+            context,
             prior=prior,
             prior_weight=prior_weight,
             resolution=resolution,

@@ -13,10 +13,11 @@ import numpy as np
 
 from repaircore._values import Between
 from repaircore.data.columns import Floats
-from repaircore.engine import codes
-from repaircore.engine.history import History
-from repaircore.engine.process import Process
-from repaircore.engine.terms import KEEP, Action
+from repaircore.engine.history.likelihood import Likelihood
+from repaircore.engine.history.rows import History
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.hazards import Family
+from repaircore.engine.parts.part import KEEP, WHOLE, Action, Gain, Part
 from repaircore.inference import priors
 from repaircore.inference.axes import sizes_of
 from repaircore.inference.priors import DEFAULTS, Legacy, Marginal, Normal
@@ -25,17 +26,17 @@ Values = dict[str, Floats]  # by key, with an entry for each point
 Prior = Mapping[str, Any] | Legacy | None
 
 
-def thetas_of(process: Process, values: Mapping[str, Any], count: int) -> Floats:
-    """A line of the process's parameters for each of `count` points."""
-    thetas = np.tile(process.template, (count, 1))
-    for p in process.parameters:
+def thetas_of(machine: Machine | Part, values: Mapping[str, Any], count: int) -> Floats:
+    """A line of the machine's parameters for each of `count` points."""
+    thetas = np.tile(machine.template, (count, 1))
+    for p in machine.parameters:
         if p.is_free:
             thetas[:, p.slot] = values[p.key]
     return thetas
 
 
-def _term_alone(part: Process, index: int) -> Process:
-    """A process whose ∫ λ is that of one term, or near it, and rises with the term's level."""
+def _term_alone(part: Part, index: int) -> Part:
+    """A machine whose ∫ λ is that of one term, or near it, and rises with the term's level."""
     alone = part.without_frailty() if part.frailty else part
     if part.in_series:
         other = part.terms[1 - index].keys
@@ -43,21 +44,21 @@ def _term_alone(part: Process, index: int) -> Process:
         alone = replace(alone, terms=(part.terms[index],), settings=settings)
         return replace(alone, repair=KEEP, pm={None: KEEP}) if index else alone
     if part.hidden:  # each repair takes off the age that it does on average
-        return replace(alone, hidden=False, law=(), repair=Action(codes.WHOLE, part.law[0], True))
-    return replace(alone, gain=codes.NO_GAIN) if part.gain == codes.RESCALED else alone
+        return replace(alone, hidden=False, law=(), repair=Action(WHOLE, part.law[0], True))
+    return replace(alone, gain=Gain.NONE) if part.gain == Gain.RESCALED else alone
 
 
 class _Level:
     """Finds the value of a term's first parameter at which it expects so many failures."""
 
-    def __init__(self, part: Process, index: int, history: History) -> None:
+    def __init__(self, part: Part, index: int, history: History) -> None:
         if not history.gap[history.scored].any():
             history = replace(history, scored=history.seen)
-        self.key, self.process = priors.level_keys(part)[index], _term_alone(part, index)
-        self.likelihood, self.term = self.process.likelihood(history), part.terms[index]
+        self.key, self.machine = priors.level_keys(part)[index], _term_alone(part, index)
+        self.likelihood, self.term = Likelihood(self.machine, history), part.terms[index]
         self.failures, sizes = history.n_failures, sizes_of(history)
-        self._is_rate = self.term.kind == codes.LOGLINEAR or not self.term.keys
-        self._is_log = self.term.kind in (codes.LOGLINEAR, codes.LOGNORMAL)
+        self._is_rate = self.term.kind == Family.LOGLINEAR or not self.term.keys
+        self._is_log = self.term.kind in (Family.LOGLINEAR, Family.LOGNORMAL)
         typical = math.sqrt(sizes.mean_gap * sizes.oldest)
         self._start, self._tolerance = -math.log(typical), 0.1 / math.sqrt(self.failures + 1)
 
@@ -66,7 +67,7 @@ class _Level:
         return signed if self._is_log else np.exp(signed)
 
     def halves(self, values: Mapping[str, Any], count: int) -> tuple[Floats, Floats]:
-        log_rates, areas = self.likelihood.values(thetas_of(self.process, values, count))
+        log_rates, areas = self.likelihood.values(thetas_of(self.machine, values, count))
         return log_rates, np.where(areas > 1e-280, areas, math.nan)  # below, digits are lost
 
     def solve(self, values: Values, goal: Floats) -> Floats:
@@ -74,9 +75,9 @@ class _Level:
         count, rate = len(goal), np.full(len(goal), self._start)
         log_rates, areas = self.halves(values | {self.key: self._value(rate)}, count)
         short, slope = goal - np.log(areas), np.ones(count)
-        if self.term.kind == codes.WEIBULL:
-            slope = thetas_of(self.process, values | {self.key: 1.0}, count)[:, 1]
-        for _ in range(0 if self.process.is_scalable else 30):  # by the secant method
+        if self.term.kind == Family.WEIBULL:
+            slope = thetas_of(self.machine, values | {self.key: 1.0}, count)[:, 1]
+        for _ in range(0 if self.machine.is_scalable else 30):  # by the secant method
             if not (off := np.flatnonzero(np.abs(short) > self._tolerance)).size:
                 break
             step, before = np.clip(short[off] / slope[off], -3, 3), short[off]
@@ -90,12 +91,12 @@ class _Level:
 
 
 class Coordinates:
-    """Of one process on one history. Not to be shared by threads."""
+    """Of one machine on one history. Not to be shared by threads."""
 
-    def __init__(self, process: Process, history: History, prior: Prior) -> None:
-        self.process, self.likelihood = process, process.likelihood(history)
-        self.free = {p.key: p for p in process.parameters if p.is_free}
-        parts = list(zip(process.by_mode.values(), history.parts or [history], strict=True))
+    def __init__(self, machine: Machine, history: History, prior: Prior) -> None:
+        self.machine, self.likelihood = machine, machine.likelihood(history)
+        self.free = {p.key: p for p in machine.parameters if p.is_free}
+        parts = list(zip(machine.parts.values(), history.by_part, strict=True))
         self.failures = sum(own.n_failures for _, own in parts)
         laws = prior if isinstance(prior, Mapping) else {}
         self._margins: dict[str, Marginal] = {}
@@ -118,15 +119,16 @@ class Coordinates:
         if borrowed and isinstance(prior, Legacy):
             self._joint = priors.borrowed_prior(prior, borrowed)
         self._first_level = len(self._margins) + len(borrowed)
-        only = self._levels[0][0] if len(self._levels) == 1 else None
-        self._level_scores = only is not None and only.process is process and process.is_scalable
+        # If one scale is all that is left to set, solving for it gives log L as well.
+        only = self._levels[0][0].machine if len(self._levels) == 1 else None
+        self._level_scores = not machine.modes and only is machine.part and machine.part.is_scalable
         self._level_scores &= bool(history.gap[history.scored].any())
 
     def spreads(self) -> Floats:
         """A first guess at the posterior's width along each coordinate."""
         spreads = [1.0] * self._first_level
         for levels in self._levels:
-            unlike = 0.1 * bool(self.process.frailty)
+            unlike = 0.1 * bool(self.machine.frailty)
             width = math.sqrt(1 / max(levels[0].failures, 0.25) + unlike) / DEFAULTS["level"][1]
             spreads += [width, 1.0][: len(levels)]
         return np.array(spreads)
@@ -154,7 +156,7 @@ class Coordinates:
                 possible &= np.isfinite(x) & (low <= x) & (x <= high)
                 possible &= p.domain.has_low | (x > p.domain.low + 1e-300)
             if not self._level_scores:
-                thetas, loglik = thetas_of(self.process, values, len(z)), np.zeros(len(z))
+                thetas, loglik = thetas_of(self.machine, values, len(z)), np.zeros(len(z))
                 loglik[possible] = np.subtract(*self.likelihood.values(thetas[possible]))
             return values, np.where(possible & (np.abs(loglik) < 1e250), loglik, -math.inf)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from repaircore.data.columns import Floats
-from repaircore.engine.codes import FRACTION, LOGARITHMIC
+from repaircore.engine.history.likelihood import Scale
 from repaircore.inference import least_squares
 from repaircore.inference.search import Surface, placed
 from repaircore.models.base import Model
@@ -30,8 +30,8 @@ def _observed(surface: Surface, theta: Floats, slots: list[int]) -> Floats:
     information, sizes = np.empty((len(slots), len(slots))), np.empty(len(slots))
     for row, slot in enumerate(slots):
         axis, x = surface.axes[slot], theta[slot]
-        sizes[row] = axis.unit * (x if axis.kind == LOGARITHMIC else 1)
-        if axis.kind == FRACTION:
+        sizes[row] = axis.unit * (x if axis.kind == Scale.LOGARITHMIC else 1)
+        if axis.kind == Scale.FRACTION:
             sizes[row] = min(1, 10 * (x - axis.low), 10 * (axis.high - x))
         points = (placed(theta, {slot: x + step * sizes[row]}) for step in (-1e-5, 1e-5))
         below, above = (surface.likelihood.value_and_gradient(p, slots)[1] for p in points)

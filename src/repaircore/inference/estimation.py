@@ -9,9 +9,8 @@ from repaircore._format import plural
 from repaircore._results import Note
 from repaircore.data.events import PM
 from repaircore.data.log import EventLog
-from repaircore.engine.codes import MIXTURE
-from repaircore.engine.history import History
-from repaircore.engine.process import Process
+from repaircore.engine.history.rows import History
+from repaircore.engine.parts.part import Gain, Part
 from repaircore.errors import DataError, ModelError
 from repaircore.inference import least_squares
 from repaircore.inference.mode_search import surface_of
@@ -31,8 +30,8 @@ class Solution(NamedTuple):
 
 
 def _check_enough(surface: Surface) -> None:
-    process, history, log = surface.process, surface.history, surface.history.log
-    pms, failures = process.with_pm(log.pm_kinds).pm_actions, history.n_failures
+    part, history, log = surface.machine.part, surface.history, surface.history.log
+    pms, failures = part.with_pm(log.pm_kinds).pm_actions, history.n_failures
     free = [p.key for p in surface.free.values()]
     if not log.exposure:
         raise DataError("the log covers no time: give failures at ages above 0, or an end row")
@@ -51,7 +50,7 @@ def _check_enough(surface: Surface) -> None:
             * bool((history.seen & ~history.scored).any())
         )
     used = {pms[kind].share for kind in np.flatnonzero(np.bincount(log.rows.code)[PM:])}
-    idle = {action.share for action in process.pm.values()} - used
+    idle = {action.share for action in part.pm.values()} - used
     if unused := [key for key in free if key in idle]:
         raise ModelError(
             f"the log has no such PM, so it can't tell {unused[0]}: give a number, or leave that "
@@ -59,7 +58,7 @@ def _check_enough(surface: Surface) -> None:
         )
 
 
-def _series_flaws(part: Process, history: History) -> tuple[list[Note], list[Note]]:
+def _series_flaws(part: Part, history: History) -> tuple[list[Note], list[Note]]:
     """Notes on the terms whose hazard is a spike, and on those that cause no failures."""
     spans = history.longest_run, float(history.age.max())
     without = {"component": "Poisson", "remainder": "Renewal"}
@@ -70,16 +69,16 @@ def _series_flaws(part: Process, history: History) -> tuple[list[Note], list[Not
 
 
 def _judge(surface: Surface, peak: Peak, model: Model) -> tuple[str, list[Note]]:
-    process, free, theta = surface.process, surface.free, peak.theta.tolist()
+    machine, free, theta = surface.machine, surface.free, peak.theta.tolist()
     spikes, idle, history = [], [], surface.history
-    if any(part.in_series for part in process.by_mode.values()):
-        parts = zip(model.compile().by_mode.values(), history.parts or [history], strict=True)
+    if any(part.in_series for part in machine.parts.values()):
+        parts = zip(model.compile().parts.values(), history.by_part, strict=True)
         flaws = [_series_flaws(part, own) for part, own in parts if part.in_series]
         spikes, idle = ([note for pair in flaws for note in pair[i]] for i in (0, 1))
     limits = surface.at_search_limit(peak.theta)
     if spikes:
         return "degenerate", spikes[:1]
-    if limits and process.gain != MIXTURE:
+    if limits and (machine.modes or machine.part.gain != Gain.MIXTURE):
         # A scale runs off because its shape does, and the shape says more.
         slot = limits[0] + (
             free[limits[0]].domain.role == "scale"
@@ -96,7 +95,7 @@ def _judge(surface: Surface, peak: Peak, model: Model) -> tuple[str, list[Note]]
 
 def _maximise(spec: Model, surface: Surface, refit: bool) -> Solution:
     if not surface.history.log.n_failures:
-        (key,), scale = surface.values(surface.process.template), scale_at(surface, -1.0)
+        (key,), scale = surface.values(surface.machine.template), scale_at(surface, -1.0)
         note = Note("weibayes", key=key, bound=scale_at(surface, math.log(0.05)))
         return Solution(
             spec.with_params({key: scale}), -1.0, "boundary", (note, *surface.history.notes)
@@ -107,7 +106,7 @@ def _maximise(spec: Model, surface: Surface, refit: bool) -> Solution:
             f"this log is impossible under {spec!r}, or its likelihood overflows: free a fixed "
             "parameter, or widen its bounds"
         )
-    at_edge = bool(surface.process.memory) and not peak.converged
+    at_edge = not surface.machine.modes and bool(surface.machine.part.memory) and not peak.converged
     if not (refit and peak.converged):
         peak = surface.finish(peak, smooth=not at_edge)
     model = spec.with_params(surface.values(peak.theta))
@@ -132,9 +131,9 @@ def estimate(
     """A `refit` goes without SciPy's last climb, if the compiled one converged."""
     solutions = []
     for variant in spec.variants():
-        process = variant.compile()
-        surface = surface_of(process, process.history(log, resolution, before_start))
-        for mode, part in zip(process.by_mode, getattr(surface, "parts", [surface]), strict=True):
+        machine = variant.compile()
+        surface = surface_of(machine, machine.history(log, resolution, before_start))
+        for mode, part in zip(machine.by_mode, getattr(surface, "parts", [surface]), strict=True):
             if mode and not part.history.log.n_failures:
                 raise DataError(f"the log has no failure of the mode {mode!r}: leave its model out")
             _check_enough(part)

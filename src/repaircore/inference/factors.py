@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from repaircore._results import Result, frame, plain
-from repaircore.engine.history import History
-from repaircore.engine.process import Process
+from repaircore.engine.history.rows import History
+from repaircore.engine.machine import Machine
 
 
 class Factors(Result, dict[str, float]):
@@ -24,8 +24,8 @@ class Factors(Result, dict[str, float]):
         n and Λ: its failures, and those of an average system with its history.
     """
 
-    def __init__(self, process: Process, history: History) -> None:
-        (shape, rate), tallies = process.factors(history), process.tallies(history)
+    def __init__(self, machine: Machine, history: History) -> None:
+        (shape, rate), tallies = machine.factors(history), machine.tallies(history)
         order = np.argsort(-shape / rate, kind="stable")
         systems = history.log.systems
         names = [systems[i] for i in order.tolist()]
@@ -36,7 +36,7 @@ class Factors(Result, dict[str, float]):
         super().__init__(by_system(shape / rate))
         ends = by_system(scipy.special.gammaincinv(shape[:, None], [0.05, 0.95]) / rate[:, None])
         self.intervals = {system: tuple(pair) for system, pair in ends.items()}
-        self.chance_worse = by_system(scipy.special.gammaincc(shape, rate) * bool(process.variance))
+        self.chance_worse = by_system(scipy.special.gammaincc(shape, rate) * bool(machine.variance))
         self.failures, self.expected = by_system(tallies[0].astype(int)), by_system(tallies[1])
 
     def rows(self) -> list[dict[str, Any]]:
@@ -57,9 +57,9 @@ class Factors(Result, dict[str, float]):
         return frame(self.rows())
 
 
-def factors_of(process: Process, history: History) -> Any:
+def factors_of(machine: Machine, history: History) -> Any:
     """`Factors`; a dict of them by mode, if each mode has its own; or None without frailty."""
-    if process.frailty:
-        return Factors(process, history)
-    parts = zip(process.by_mode.items(), history.parts, strict=False)
+    if machine.frailty:
+        return Factors(machine, history)
+    parts = zip(machine.by_mode.items(), history.parts, strict=False)
     return {mode: Factors(part, own) for (mode, part), own in parts if part.frailty} or None

@@ -13,8 +13,9 @@ from repaircore import _checks
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog, as_log
-from repaircore.engine.codes import LOGARITHMIC
-from repaircore.engine.history import History
+from repaircore.engine.context import Context
+from repaircore.engine.history.likelihood import Scale
+from repaircore.engine.history.rows import History
 from repaircore.errors import ModelError, RepaircoreWarning
 from repaircore.inference.covariance import covariance
 from repaircore.inference.estimation import MAXIMUM_LIKELIHOOD, METHODS, TRUSTED, estimate
@@ -27,7 +28,6 @@ from repaircore.inference.verdicts import verdicts
 from repaircore.inference.weibayes import scale_at
 from repaircore.models.base import Model, as_model
 from repaircore.models.covariates import with_covariates_of
-from repaircore.simulation.workers import Workers, seed_of
 
 _QUICK_ROWS = 20_000  # above this, a report has Wald intervals, which are then as good
 
@@ -82,19 +82,19 @@ class Fit(Result):
 
     def __post_init__(self) -> None:
         vars(self)["structure"] = self.model.with_params(self.spec.params)
-        surface, process = self.surface(), self.model.compile()
-        theta, by_likelihood = process.theta, self.method == MAXIMUM_LIKELIHOOD
+        surface, machine = self.surface(), self.model.compile()
+        theta, by_likelihood = machine.theta, self.method == MAXIMUM_LIKELIHOOD
         cov = covariance(surface, theta, None if by_likelihood else self.model)
         cov = cov if self.log.n_failures else cov * math.nan
         errors = dict(zip(surface.values(theta), np.sqrt(cov.diagonal()).tolist(), strict=True))
-        notes = [Note("fit_explodes")] * process.explodes() + list(self._remarks)
+        notes = [Note("fit_explodes")] * machine.explodes() + list(self._remarks)
         if by_likelihood and self.status in TRUSTED and self.log.n_failures:
             notes[:0] = verdicts(surface, Peak(self.loglik, theta, True), errors)
         vars(self).update(cov=cov, stderr=errors, notes=tuple(notes))
         wald = (
             wald_intervals(surface, theta, errors, 0.95) if self.log.n_failures else self.confint()
         )
-        vars(self).update(wald=wald, factors=factors_of(process, surface.history))
+        vars(self).update(wald=wald, factors=factors_of(machine, surface.history))
 
     @property
     def params(self) -> dict[str, float]:
@@ -114,7 +114,7 @@ class Fit(Result):
     @property
     def _failures(self) -> int:
         history = self.history()
-        return sum(own.n_failures for own in history.parts or [history])
+        return sum(own.n_failures for own in history.by_part)
 
     @property
     def aic(self) -> float:
@@ -210,7 +210,7 @@ class Fit(Result):
         if values is None:
             centre = axis.forward(self.params[key])
             low, high = (axis.forward(end) for end in self.confint(0.999)[key])
-            wide = axis.kind != LOGARITHMIC and math.isfinite(high - low)
+            wide = axis.kind != Scale.LOGARITHMIC and math.isfinite(high - low)
             reach = 8 * axis.unit + (high - low if wide else 0)
             grid = np.linspace(max(low, centre - reach), min(high, centre + reach), 61)
             values = np.unique([axis.back(x) for x in (*grid, centre)])
@@ -234,14 +234,15 @@ class Fit(Result):
 
     def surface(self, history: History | None = None) -> Surface:
         """The log-likelihood as a function of the free parameters."""
-        process = self.structure.compile()
+        machine = self.structure.compile()
         return surface_of(
-            process, history or process.history(self.log, self.resolution, self.before_start)
+            machine, history or machine.history(self.log, self.resolution, self.before_start)
         )
 
-    def draws(self, samples: int, seed: int, pool: Workers) -> tuple[list[Model], tuple[Note, ...]]:
+    def draws(self, samples: int, context: Context) -> tuple[list[Model], tuple[Note, ...]]:
         """Models that stand for the uncertainty of this one, and notes on them."""
-        return refits(self, samples, seed, pool).draws()
+        found = refits(self, samples, context)
+        return found.models, found.notes
 
 
 def needs_likelihood(found: Fit, what: str) -> None:
@@ -251,8 +252,14 @@ def needs_likelihood(found: Fit, what: str) -> None:
 
 def reported_intervals(found: Fit) -> Intervals:
     """95% profile intervals where they are valid and quick, and otherwise Wald's."""
-    process = found.model.compile()
-    effort = 20 if process.hidden else 1000 if process.shares_frailty else len(process.by_mode)
+    machine = found.model.compile()
+    effort = (
+        20
+        if machine.hidden
+        else 1000
+        if machine.modes and machine.frailty
+        else len(machine.by_mode)
+    )
     slow = len(found.log) * effort > _QUICK_ROWS
     rough = slow or found.flaw or found.method != MAXIMUM_LIKELIHOOD
     return found.wald if rough else found.confint()
@@ -355,9 +362,9 @@ def bootstrap(
     >>> rc.bootstrap(found, 50, rng=0).failed
     0
     """
-    seed, keys = seed_of(rng), as_fit(fit).stderr
-    with Workers(workers, executor, "bootstrap") as pool:
-        models, notes = fit.draws(samples, seed, pool)
+    keys = as_fit(fit).stderr
+    with Context(rng, workers, executor, "bootstrap") as context:
+        models, notes = fit.draws(samples, context)
     values = [model.params for model in models]
     params = {key: np.array([found[key] for found in values]) for key in keys}
-    return Bootstrap(params, tuple(models), int(samples), seed, notes, fit)
+    return Bootstrap(params, tuple(models), int(samples), context.seed, notes, fit)

@@ -8,11 +8,12 @@ import numpy as np
 from repaircore._results import Note, Result
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog
+from repaircore.engine.context import Context
+from repaircore.engine.history.likelihood import Likelihood
 from repaircore.errors import ModelError
 from repaircore.inference.fitting import Fit, as_fit
-from repaircore.inference.resampling import Refits, refits
+from repaircore.inference.resampling import refits
 from repaircore.models.base import Model
-from repaircore.simulation.workers import Workers, seed_of
 
 
 def residuals(
@@ -25,12 +26,12 @@ def residuals(
     """
     if log.rows.grouped.any() or not log.n_failures:
         raise ModelError("residuals need the time of each failure, and this log doesn't have them")
-    process = model.compile()
-    whole = process.history(log, resolution, before_start)
+    machine = model.compile()
+    whole = machine.history(log, resolution, before_start)
     found = []
-    for part, history in zip(process.by_mode.values(), whole.parts or [whole], strict=True):
+    for part, history in zip(machine.parts.values(), whole.by_part, strict=True):
         areas, rows = (
-            part.likelihood(history).compensator() * history.scored,
+            Likelihood(part, history).compensator() * history.scored,
             np.flatnonzero(history.failed),
         )
         found.append(np.add.reduceat(areas[: rows[-1] + 1], np.append(0, rows[:-1] + 1)))
@@ -78,19 +79,16 @@ class GoodnessOfFit(Result):
 
 def check(
     fit: Fit, samples: int, rng: Any, workers: int | None, executor: Any = None
-) -> tuple[GoodnessOfFit, Refits]:
-    """The tests, and the refits behind them, which can serve a forecast too."""
-    seed, values = (
-        seed_of(rng),
-        residuals(as_fit(fit).model, fit.log, fit.resolution, fit.before_start),
-    )
-    with Workers(workers, executor, "bootstrap") as pool:
-        again = refits(fit, samples, seed, pool, distances_of)
+) -> GoodnessOfFit:
+    """Do the work of `goodness_of_fit`."""
+    values = residuals(as_fit(fit).model, fit.log, fit.resolution, fit.before_start)
+    with Context(rng, workers, executor, "bootstrap") as context:
+        again = refits(fit, samples, context, distances_of)
     (cvm, ks), simulated = _distances(values), np.array(again.measures)
     p = ((1 + np.sum(simulated >= (cvm, ks), axis=0)) / (1 + len(simulated))).tolist()
     tied = np.count_nonzero(fit.log.rows.repeats) > 0.05 * len(values)
     notes = again.notes + (Note("ties_fail_checks"),) * bool(tied) + fit.history().notes
-    return GoodnessOfFit(values, cvm, p[0], ks, p[1], int(samples), seed, notes), again
+    return GoodnessOfFit(values, cvm, p[0], ks, p[1], int(samples), context.seed, notes)
 
 
 def goodness_of_fit(
@@ -127,4 +125,4 @@ def goodness_of_fit(
     >>> rc.goodness_of_fit(found, samples=99, rng=0).cvm_pvalue
     0.01
     """
-    return check(fit, samples, rng, workers, executor)[0]
+    return check(fit, samples, rng, workers, executor)

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from repaircore import _checks
 from repaircore._results import Note, Result, frame
 from repaircore.data.columns import Floats
-from repaircore.engine.process import Process
-from repaircore.engine.terms import KEEP
+from repaircore.engine.context import seed_of
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.part import KEEP
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.fitting import Fit
 from repaircore.inference.intervals import normal_quantile
 from repaircore.models.base import Model, as_model
 from repaircore.simulation.expectation import expected_failures
-from repaircore.simulation.workers import seed_of
 
 _NAMES = ("instantaneous", "cumulative")
 _WINDOW = 0.03  # without a closed form, the rate at t is the mean over t (1 ± this)
@@ -62,9 +62,9 @@ class MeanTimeBetweenFailures(Result):
         return frame(self.columns())
 
 
-def _is_poisson(process: Process) -> bool:
+def _is_poisson(machine: Machine) -> bool:
     """Whether E N is the baselines' integral, whatever the parameters. A frailty has mean 1."""
-    parts = process.by_mode.values()
+    parts = machine.parts.values()
     return all(part.repair == KEEP and not part.law and not part.in_series for part in parts)
 
 
@@ -133,18 +133,18 @@ def mtbf(
     z, t, seed = normal_quantile(_checks.fraction("level", level)), asked.ravel(), seed_of(rng)
     if not (t.size and t.all()):
         raise DataError("an MTBF needs an age above 0: leave 0 out of times")
-    process, paths = model.compile().for_system(covariates), []
-    if process.explodes():
+    machine, paths = model.compile().for_system(covariates), []
+    if machine.explodes():
         raise ModelError(
             f"{model!r} explodes: its expected failures are infinite, so it has no MTBF. Use a "
             "model whose gaps don't shrink without limit, such as Poisson(Weibull())"
         )
-    poisson = _is_poisson(process)
+    poisson = _is_poisson(machine)
 
     def logs(model: Model, rtol: float = 0.02) -> Floats:
         own = model.compile().for_system(covariates)
         if poisson:
-            terms = [(part.hazards[0], part.log_multiplier) for part in own.by_mode.values()]
+            terms = [(part.hazards[0], part.log_multiplier) for part in own.parts.values()]
             rate = sum(hazard.rate(t) * math.exp(factor) for hazard, factor in terms)
             mean = sum(hazard.integral(0.0, t, factor) for hazard, factor in terms)
         elif own.explodes():
@@ -182,7 +182,7 @@ def mtbf(
             elif fit.stderr:
                 notes.append(Note("mtbf_no_bounds"))
         now, overall = (_checks.like(asked, line) for line in np.exp(centre))
-    notes += [Note("mtbf_of_fleet")] * any(part.frailty for part in process.by_mode.values())
+    notes += [Note("mtbf_of_fleet")] * any(part.frailty for part in machine.parts.values())
     return MeanTimeBetweenFailures(
         _checks.like(asked, t), now, overall, bounds, level, seed if any(paths) else None, (*notes,)
     )

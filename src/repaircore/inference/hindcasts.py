@@ -1,7 +1,5 @@
 """Paths from a cut to the end of a log, under the maintenance and the watching that took place."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,44 +8,23 @@ from repaircore._results import Note
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import END, FAILURE, PM, REPLACEMENT, START
 from repaircore.data.log import EventLog, sort_log
-from repaircore.engine import codes
-from repaircore.engine.draws import Draws
-from repaircore.engine.paths import Poll, Stops
-from repaircore.engine.replicas import unseen_pms
-from repaircore.engine.rule import RUN_TO_FAILURE
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import Context, Poll
+from repaircore.engine.fleet.run import FleetRun
+from repaircore.engine.fleet.state import Timetable
+from repaircore.engine.history.unseen import unseen_pms
+from repaircore.engine.limits import Limits
 from repaircore.inference.cuts import Cut, Windows
-from repaircore.simulation.beliefs import Belief
-from repaircore.simulation.prospects import Prospects, prospects_after
-from repaircore.simulation.workers import Workers, key_of
 
 _PATHS = 2048
 _EVENTS = 2_000_000  # that the paths of one task should have, and roughly of a whole small log
 
 
-class _Course(NamedTuple):
-    """What is given about each system's future. Its actions run from `bounds[i]` to the next."""
-
-    present: Floats
-    horizon: Floats
-    offsets: Floats  # on the clock
-    windows: Windows
-    kinds: tuple[str, ...]
-    times: Floats
-    codes: Ints
-    bounds: Ints
-
-    def stops(self, systems: Ints) -> Stops:
-        """For a line of starts from each of these systems."""
-        sizes = np.diff(self.bounds)[systems]
-        bounds = np.append(0, np.cumsum(sizes))
-        rows = np.repeat(self.bounds[systems] - bounds[:-1], sizes) + np.arange(bounds[-1])
-        return Stops(codes.TIMES, times=self.times[rows], codes=self.codes[rows], bounds=bounds)
-
-    def watched(self, systems: Ints, times: Floats) -> Ints:
-        """Which of these events come in a window."""
-        owner, opens, closes = self.windows
-        last = np.searchsorted(owner + 1j * opens, systems + 1j * times, side="right") - 1
-        return np.flatnonzero((last >= 0) & (owner[last] == systems) & (times <= closes[last]))
+def _watched(windows: Windows, systems: Ints, times: Floats) -> Ints:
+    """Find which of these events come in a window."""
+    owner, opens, closes = windows
+    last = np.searchsorted(owner + 1j * opens, systems + 1j * times, side="right") - 1
+    return np.flatnonzero((last >= 0) & (owner[last] == systems) & (times <= closes[last]))
 
 
 class Hindcast(NamedTuple):
@@ -59,9 +36,9 @@ class Hindcast(NamedTuple):
     notes: list[Note]
 
 
-def _kinds(cut: Cut, groups: Sequence[Draws]) -> tuple[str, ...]:
+def _kinds(cut: Cut, belief: Belief) -> tuple[str, ...]:
     """The kinds of PM whose effect the models know, the past's first."""
-    effects = [part.pm for group in groups for part in group.process.by_mode.values()]
+    effects = [part.pm for machine in belief.machines for part in machine.parts.values()]
     new = (kind for kind in cut.log.pm_kinds if kind not in cut.past.pm_kinds)
     return (*cut.past.pm_kinds, *(k for k in new if all(None in x or k in x for x in effects)))
 
@@ -89,8 +66,11 @@ def _fleet(cut: Cut, kinds: tuple[str, ...]) -> EventLog:
     )
 
 
-def _course(cut: Cut, kinds: tuple[str, ...], offsets: Floats) -> tuple[_Course, int]:
-    """And how many PMs it leaves out, being of other kinds. In a gap, PMs keep their calendar."""
+def _work_done(cut: Cut, kinds: tuple[str, ...]) -> tuple[Timetable, int]:
+    """List the planned work after a cut, and count the PMs of other kinds that it leaves out.
+
+    In a gap in watching, PMs keep their calendar.
+    """
     log, rows = cut.log, cut.log.rows
     own = cut.later & (rows.code >= REPLACEMENT)
     owner, time, code = rows.owner[own], log.time[own], rows.code[own]
@@ -104,65 +84,51 @@ def _course(cut: Cut, kinds: tuple[str, ...], offsets: Floats) -> tuple[_Course,
         code = np.append(code, what[ahead])
     order = np.lexsort((time, owner))
     order = order[table[code[order]] >= 0]
-    bounds = np.searchsorted(owner[order], np.arange(log.n_systems + 1))
-    actions = time[order], table[code[order]], bounds
-    return _Course(cut.present, cut.horizon, offsets, cut.windows, kinds, *actions), left_out
+    return Timetable(owner[order], time[order], table[code[order]], kinds), left_out
 
 
-def _run(
-    group: Draws, states: Prospects, course: _Course, low: int, each: int, grid: Floats, poll: Poll
+def _count(
+    run: FleetRun, each: int, cap: int, windows: Windows, offsets: Floats, grid: Floats, poll: Poll
 ) -> tuple[Ints, Ints]:
-    """Of the systems from `low` on: the failures by time and path, and when each was capped."""
-    size, paths = len(states), each * states.draws
-    counts, capped = np.zeros(len(grid) * paths, np.int64), np.full(paths, len(grid))
+    """Count some systems' failures by time and path, and find when each path was capped."""
 
     def places(systems: Ints, times: Floats) -> Ints:
-        return np.minimum(np.searchsorted(grid, times + course.offsets[systems]), len(grid) - 1)
+        return np.minimum(np.searchsorted(grid, times + offsets[systems]), len(grid) - 1)
 
-    for mode, state in states.modes.items():
-        job = state.paths(low, each)
-        systems = low + np.repeat(np.arange(size), len(job.starts) // size)
-        job.starts[:, codes.BEGIN] = course.present[systems]
-        job.starts[:, codes.HORIZON] = course.horizon[systems]
-        form = group.process.by_mode[mode].with_pm(course.kinds).form
-        job = replace(job, form=form, rule=course.stops(systems))
-        sizes = job.sizes(low * paths, size * paths, poll)
-        time, code = job.events(low * paths, sizes, poll)
-        owner, path = np.divmod(np.repeat(low * paths + np.arange(size * paths), sizes), paths)
-        ends = sizes.cumsum() - 1
+    own = (run.first <= windows.owner) & (windows.owner < run.first + len(run))
+    has_gaps = (windows.opens[own] > run.begin[windows.owner[own] - run.first]).any()
+    all_counts, all_capped = [], []
+    for events, draws in zip(run.events(each, poll), run.sizes, strict=True):
+        paths, time, code = each * draws, events.time, events.code
+        owner, path = np.divmod(run.first * paths + events.path, paths)
+        ends = events.sizes.cumsum() - 1
         ends = ends[code[ends] != END]
+        capped = np.full(paths, len(grid))
         np.minimum.at(capped, path[ends], places(owner[ends], time[ends]))
         seen = np.flatnonzero(code == FAILURE)
-        if (course.windows.opens > course.present[course.windows.owner]).any():
-            seen = seen[course.watched(owner[seen], time[seen])]
-            seen = np.append(seen, np.repeat(ends[~np.isin(ends, seen)], int(job.cap)))
+        if has_gaps:
+            seen = seen[_watched(windows, owner[seen], time[seen])]
+            # A path that ran into its cap while unwatched would have shown as many failures.
+            seen = np.append(seen, np.repeat(ends[~np.isin(ends, seen)], cap))
         cells = places(owner[seen], time[seen]) * paths + path[seen]
-        counts += np.bincount(cells, minlength=len(counts))
-    return counts.reshape(-1, paths), capped
+        all_counts.append(np.bincount(cells, minlength=len(grid) * paths).reshape(-1, paths))
+        all_capped.append(capped)
+    return np.concatenate(all_counts, axis=1), np.concatenate(all_capped)
 
 
-def hindcast(
-    belief: Belief, cut: Cut, offsets: Floats, grid: Floats, seed: int, pool: Workers
-) -> Hindcast:
+def hindcast(belief: Belief, cut: Cut, offsets: Floats, grid: Floats, context: Context) -> Hindcast:
     """`grid` has times on the clock of these `offsets`. A path has one draw for all its systems."""
-    kinds, size = _kinds(cut, belief.groups), cut.log.n_systems
-    fleet, (course, left_out) = _fleet(cut, kinds), _course(cut, kinds, offsets)
-    usual = (cut.horizon - cut.present) * cut.past.n_failures / cut.past.exposure
-    cap, work = int(min(200 + 20 * usual.max(), 500_000)), size + usual.sum() + len(course.times)
-    each = -(-int(np.clip(_EVENTS / work, 256, _PATHS)) // belief.draws)
-    tasks, sources = [], []
-    for i, group in enumerate(belief.groups):
-        history = group.process.history(fleet, belief.resolution, belief.before_start)
-        caps = dict.fromkeys(group.process.by_mode, cap)
-        states = prospects_after(group, history, RUN_TO_FAILURE, 1, key_of(seed, 19, i), caps)
-        step = max(1, int(_EVENTS / (each * states.draws * (work / size + cap / 20))))
-        for low in range(0, size, step):
-            tasks.append((group, states.part(low, min(low + step, size)), course, low, each, grid))
-            sources.append(i)
-    counts: dict[int, Ints] = {}
-    capped: dict[int, Ints] = {}
-    for i, (more, when) in zip(sources, pool.map(_run, tasks), strict=True):
-        counts[i], capped[i] = counts.get(i, 0) + more, np.minimum(capped.get(i, when), when)
-    notes = [Note("backtest_new_pm")] * bool(left_out)
-    so_far = np.concatenate([*counts.values()], axis=1).cumsum(axis=0)
-    return Hindcast(so_far, np.concatenate([*capped.values()]), cap, notes)
+    kinds, size, spans = _kinds(cut, belief), cut.log.n_systems, cut.horizon - cut.present
+    work, left_out = _work_done(cut, kinds)
+    cap = int(Limits.seen_in(cut.past).cap_over(float(spans.max())))
+    fleet = belief.given(_fleet(cut, kinds))
+    run = fleet.along(work, cut.present, cut.horizon, context.key("backtest"), cap)
+    events = size + spans.sum() * cut.past.n_failures / cut.past.exposure + len(work.time)
+    each = -(-int(np.clip(_EVENTS / events, 256, _PATHS)) // belief.draws)
+    step = max(1, int(_EVENTS / (each * max(run.sizes) * (events / size + cap / 20))))
+    counts = np.zeros((len(grid), each * belief.draws), np.int64)
+    capped = np.full(counts.shape[1], len(grid))
+    for more, when in run.map(_count, step, context, each, cap, cut.windows, offsets, grid):
+        counts, capped = counts + more, np.minimum(capped, when)
+    notes = [Note("backtest_new_pm")] if left_out else []
+    return Hindcast(counts.cumsum(axis=0), capped, cap, notes)

@@ -10,13 +10,14 @@ import numpy as np
 from repaircore import _checks
 from repaircore._results import Note, Result
 from repaircore._values import Parameter
-from repaircore.engine.process import Process
+from repaircore.engine.context import Context
+from repaircore.engine.history.likelihood import Likelihood
+from repaircore.engine.parts.part import Part
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.fitting import Fit, as_fit, needs_likelihood
 from repaircore.inference.null_ratios import bootstrap_p_value
 from repaircore.inference.resampling import MAX_SAMPLES
 from repaircore.inference.verdicts import LONG_LOG, SIGNIFICANCE, doubts, mixture_p_value
-from repaircore.simulation.workers import Workers, seed_of
 
 _SAMPLES = 199
 
@@ -46,7 +47,7 @@ class HypothesisTest(Result):
     chi_square_pvalue: float | None = field(default=None, kw_only=True)
 
 
-def _guesses(p: Parameter, part: Process, restricted: Fit) -> list[tuple[float, bool]]:
+def _guesses(p: Parameter, part: Part, restricted: Fit) -> list[tuple[float, bool]]:
     """Values of a parameter that may give the restricted model, and if each is on a boundary."""
     own = {each.key: restricted.params[each.key] for each in part.settings}
     if p.domain.role in ("coefficient", "variance"):
@@ -77,19 +78,22 @@ def _guesses(p: Parameter, part: Process, restricted: Fit) -> list[tuple[float, 
 def _boundaries(restricted: Fit, full: Fit) -> list[int]:
     """For each way in which the full model can be the restricted one, the bounds it is at."""
     surface, known, found = full.surface(), restricted.model.compile(), [0]
-    parts = zip(getattr(surface, "parts", [surface]), known.by_mode.values(), strict=True)
+    parts = zip(getattr(surface, "parts", [surface]), known.parts.values(), strict=True)
     for part, own in parts:
-        target = own.likelihood(part.history).trace()[2]
+        target = Likelihood(own, part.history).trace()[2]
         guesses = [_guesses(p, own, restricted) for p in part.free.values()]
-        ways, theta = [], part.process.template.copy()
+        ways, theta = [], part.machine.template.copy()
         for choice in itertools.islice(itertools.product(*guesses), 20_000):
             theta[list(part.free)] = [value for value, _ in choice]
             if np.allclose(part.likelihood.trace(theta)[2], target, rtol=1e-9, atol=0):
                 ways.append(sum(on_boundary for _, on_boundary in choice))
-        if own.frailty and not (surface.process.frailty or part.process.frailty):
+        if own.frailty and not (surface.machine.frailty or part.machine.frailty):
             return []
         found = [min(found) + bounds for bounds in ways] if found else []
-    frees_shared = surface.process.shares_frailty and "variance" not in restricted.stderr
+    frees_shared = (
+        bool(surface.machine.modes and surface.machine.frailty)
+        and "variance" not in restricted.stderr
+    )
     return [bounds + frees_shared for bounds in found]
 
 
@@ -137,7 +141,7 @@ def lr_test(
     """
     if samples is not None:
         samples = _checks.whole("samples", samples, 0, MAX_SAMPLES)
-    seed, pool = seed_of(rng), Workers(workers, executor, "bootstrap")
+    context = Context(rng, workers, executor, "bootstrap")
     for found in (as_fit(restricted), as_fit(full)):
         needs_likelihood(found, "a likelihood-ratio test")
         if len(found.spec.variants()) > 1:
@@ -159,7 +163,7 @@ def lr_test(
         raise ModelError(
             "a fit by mode and a pooled one score different events: test like with like"
         )
-    pairs = zip(history.parts or [history], own.parts or [own], strict=True)
+    pairs = zip(history.by_part, own.by_part, strict=True)
     if not all(
         np.array_equal(a.gap, b.gap) and np.array_equal(a.scored, b.scored) for a, b in pairs
     ):
@@ -177,8 +181,8 @@ def lr_test(
         of_repair = _repair_parameters(full) > _repair_parameters(restricted)
         samples = _SAMPLES if of_repair and failures < LONG_LOG else 0
     if samples:
-        with pool:
-            p, remarks = bootstrap_p_value(restricted, full, statistic, samples, seed, pool)
+        with context:
+            p, remarks = bootstrap_p_value(restricted, full, statistic, samples, context)
         notes += [*remarks, Note("chi_square_p", p=chi_square)]
     else:
         notes += [Note("boundary_mixture", df=df, bounds=min(ways))] * (min(ways) > 0)

@@ -11,7 +11,7 @@ import scipy
 
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data.columns import Floats
-from repaircore.engine.codes import FRACTION, LOGARITHMIC
+from repaircore.engine.history.likelihood import Scale
 from repaircore.inference.axes import Axis
 from repaircore.inference.search import Peak, Surface
 
@@ -110,7 +110,9 @@ def profile_intervals(surface: Surface, best: Peak, errors: _Errors, level: floa
     ends = {}
     for slot, axis in surface.axes.items():
         key = surface.free[slot].key
-        step = errors[key] / (max(best.theta[slot], 1e-300) if axis.kind == LOGARITHMIC else 1)
+        step = errors[key] / (
+            max(best.theta[slot], 1e-300) if axis.kind == Scale.LOGARITHMIC else 1
+        )
         step = min(2 * step, 0.5 * axis.unit) if 0 < step < math.inf else 0.1 * axis.unit
         ends[key] = [_profile_end(surface, axis, humps[:5], cutoff, s) for s in (-step, step)]
     twin = any(hump.value >= cutoff and hump.converged for hump in humps[1:])
@@ -126,11 +128,11 @@ def wald_intervals(surface: Surface, theta: Floats, errors: _Errors, level: floa
         (low, high), error = p.bounds, errors[p.key]
         if not math.isfinite(error):
             ends[p.key] = (low, high)
-        elif axis.kind == FRACTION and math.isfinite(high - low):
+        elif axis.kind == Scale.FRACTION and math.isfinite(high - low):
             share = (x - low) / (high - low)
             logits = scipy.special.logit(share) + z * error / ((x - low) * (1 - share))
             ends[p.key] = low + (high - low) * scipy.special.expit(logits)
-        elif axis.kind == LOGARITHMIC:
+        elif axis.kind == Scale.LOGARITHMIC:
             with np.errstate(over="ignore"):
                 ends[p.key] = (x * np.exp(z * error / x)).clip(low, high)
         else:

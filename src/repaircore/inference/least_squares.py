@@ -8,9 +8,9 @@ import scipy
 
 from repaircore.data.columns import Floats
 from repaircore.data.events import FAILURE
-from repaircore.engine.codes import LINEAR, LOGARITHMIC, OWN
-from repaircore.engine.history import History
-from repaircore.engine.waiting import Wait
+from repaircore.engine.exact.waiting import Wait
+from repaircore.engine.history.likelihood import Scale
+from repaircore.engine.history.rows import History
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.search import Surface
 from repaircore.models.base import Model
@@ -35,10 +35,10 @@ def _gaps_and_means(spec: Model, history: History) -> tuple[Floats, Callable[...
     numbers = (before - before[history.life])[failed]
 
     def means(values: dict[str, float]) -> Floats:
-        process = spec.with_params(values).compile()
-        h = process.hazards[0]
+        part = spec.with_params(values).compile().part
+        h = part.hazards[0]
         first = 1 / h.limit if h.is_constant else Wait([(h, 0.0)], np.zeros(1)).mean()
-        return np.minimum(first, 1e100) * np.exp(np.minimum(-process.log_gains(numbers), 100))
+        return np.minimum(first, 1e100) * np.exp(np.minimum(-part.log_gains(numbers), 100))
 
     return history.gap[failed], means
 
@@ -49,7 +49,9 @@ def solve(spec: Model, surface: Surface) -> tuple[Model, bool]:
     keys = [p.key for p in surface.free.values()]
     # A weight must be able to reach 0, so it moves on its own scale.
     weights = {slot: p.bounds[0] for slot, p in surface.free.items() if p.domain.role == "weight"}
-    linear = {slot: surface.axes[slot]._replace(kind=LINEAR, low=x) for slot, x in weights.items()}
+    linear = {
+        slot: surface.axes[slot]._replace(kind=Scale.LINEAR, low=x) for slot, x in weights.items()
+    }
     axes = list((surface.axes | linear).values())
     if not axes:
         return spec, True
@@ -63,7 +65,11 @@ def solve(spec: Model, surface: Surface) -> tuple[Model, bool]:
 
     start = next(surface.starts({}))
     centre = np.array([axis.forward(start[axis.slot]) for axis in axes])
-    nudges = [np.array([-2, 2]) * a.unit * (a.kind == LOGARITHMIC and a.slot > OWN) for a in axes]
+    first_law = surface.machine.slots[surface.machine.part.law[0]]
+    nudges = [
+        np.array([-2, 2]) * a.unit * (a.kind == Scale.LOGARITHMIC and a.slot > first_law)
+        for a in axes
+    ]
     margin = 1e-6 * np.minimum(high - low, 1)  # SciPy 1.11 divides by the distance to a bound
     starts = centre + np.array([*itertools.product(*nudges)])
     starts = np.unique(np.clip(starts, low + margin, high - margin), axis=0)

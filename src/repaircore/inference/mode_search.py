@@ -5,24 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from repaircore.data.columns import Floats
-from repaircore.engine.history import History
-from repaircore.engine.modes import Modes
-from repaircore.engine.process import Process
+from repaircore.engine.history.rows import History
+from repaircore.engine.machine import Machine
 from repaircore.inference.search import Held, Peak, Surface, placed
 
 
 class ModeSurface(Surface):
-    def __init__(self, process: Modes, history: History) -> None:
-        super().__init__(process, history)
-        self._whole = process
-        uses = np.bincount(np.concatenate([places for _, places in process.places]))
-        self._shared = [s for s in self.free if uses[s] > 1 or self.free[s].key == process.frailty]
-        parts = [x.without_frailty() if process.frailty else x for x in process.by_mode.values()]
+    def __init__(self, machine: Machine, history: History) -> None:
+        super().__init__(machine, history)
+        self._whole = machine
+        uses = np.bincount(np.concatenate([places for _, places in machine.places]))
+        self._shared = [s for s in self.free if uses[s] > 1 or self.free[s].key == machine.frailty]
+        parts = [x.without_frailty() if machine.frailty else x for x in machine.by_mode.values()]
         self.parts = [Surface(*pair) for pair in zip(parts, history.parts, strict=True)]
         for part in self.parts:
             for slot, p in part.free.items():
-                self.axes[process.slots[p.key]] = part.axes[slot]._replace(
-                    slot=process.slots[p.key]
+                self.axes[machine.slots[p.key]] = part.axes[slot]._replace(
+                    slot=machine.slots[p.key]
                 )
 
     def _own(self, part: Surface, held: Held) -> Held:
@@ -61,7 +60,5 @@ class ModeSurface(Surface):
         return self._ranked(peaks, held)
 
 
-def surface_of(process: Process, history: History) -> Surface:
-    return (
-        ModeSurface(process, history) if isinstance(process, Modes) else Surface(process, history)
-    )
+def surface_of(machine: Machine, history: History) -> Surface:
+    return ModeSurface(machine, history) if machine.modes else Surface(machine, history)

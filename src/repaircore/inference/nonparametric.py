@@ -15,8 +15,8 @@ from repaircore._results import Note, Result, frame, plain
 from repaircore.data.columns import Floats, Ints, Mask, label
 from repaircore.data.events import END, FAILURE, START
 from repaircore.data.log import EventLog, as_log, modes_of
-from repaircore.engine.history import tie_notes
-from repaircore.engine.lives import Lives, lives_of
+from repaircore.engine.history.lives import Lives, lives_of
+from repaircore.engine.history.rows import tie_notes
 from repaircore.errors import DataError
 from repaircore.inference.hypotheses import HypothesisTest
 from repaircore.inference.intervals import normal_quantile

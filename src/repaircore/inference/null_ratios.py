@@ -4,14 +4,13 @@ from collections import Counter
 
 from repaircore._results import Note
 from repaircore.data.log import EventLog
+from repaircore.engine.context import Context, Poll
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.estimation import TRUSTED, estimate
 from repaircore.inference.fitting import Fit
 from repaircore.inference.mode_search import surface_of
 from repaircore.simulation.replicas import batch_size, replicas
-from repaircore.simulation.workers import Poll, Workers, key_of
 
-_STREAM = 17  # apart from those that simulate or resample from the same seed
 _BATCH = 10
 
 
@@ -42,7 +41,7 @@ def _batch(
 
 
 def bootstrap_p_value(
-    restricted: Fit, full: Fit, statistic: float, samples: int, seed: int, pool: Workers
+    restricted: Fit, full: Fit, statistic: float, samples: int, context: Context
 ) -> tuple[float, list[Note]]:
     """The share of simulated logs whose ratio is as large as `statistic`, with notes.
 
@@ -51,10 +50,10 @@ def bootstrap_p_value(
     """
     if statistic < 1e-7:  # no ratio is less
         return 1.0, []
-    size, key = min(batch_size(full.log), _BATCH), key_of(seed, _STREAM)
+    size, key = min(batch_size(full.log), _BATCH), context.key("likelihood ratio")
     tasks = [(restricted, full, key, i, min(size, samples - i)) for i in range(0, samples, size)]
     enough, larger, done, failures = max(20, -(-samples // 10)), 0, 0, Counter[str]()
-    for ratio in (ratio for batch in pool.map(_batch, tasks) for ratio in batch):
+    for ratio in (ratio for batch in context.map(_batch, tasks) for ratio in batch):
         if isinstance(ratio, str):
             failures[ratio] += 1
             continue
@@ -66,7 +65,7 @@ def bootstrap_p_value(
         raise ModelError(
             f"the bootstrap's refits failed ({reasons}): pass samples=0 for the chi-square's p"
         )
-    notes = [Note("bootstrap_p", larger=int(larger), samples=done, seed=seed)]
+    notes = [Note("bootstrap_p", larger=int(larger), samples=done, seed=context.seed)]
     if failed := failures.total():
         notes.append(Note("refits_failed", failed=failed, samples=done + failed, reasons=reasons))
     notes += [Note("replicas_capped")] * restricted.model.compile().explodes()

@@ -12,8 +12,9 @@ from repaircore import _checks
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog, as_log
-from repaircore.engine.draws import Draws
-from repaircore.engine.process import Process
+from repaircore.engine.belief import DRAWS, Belief, Ensemble
+from repaircore.engine.context import Context, Poll
+from repaircore.engine.parts.part import Part
 from repaircore.errors import DataError, ModelError
 from repaircore.inference import importance
 from repaircore.inference.coordinates import Coordinates, Prior, Values, thetas_of
@@ -23,11 +24,8 @@ from repaircore.inference.intervals import Intervals
 from repaircore.inference.mode_search import surface_of
 from repaircore.inference.priors import Legacy, check_laws
 from repaircore.models.base import Model
-from repaircore.simulation.beliefs import DRAWS, Belief
-from repaircore.simulation.workers import Poll, Workers, key_of, seed_of
 
 MAX_SAMPLES = 200_000
-_STREAM = 13
 _MANY_FAILURES = 150  # from here on, the sampler starts from the likelihood's peaks
 _FEW_FAILURES = 3  # for each parameter: with fewer, the prior has much of the say
 _LONG_LOG = 5000  # rows, from which points are evaluated on all workers
@@ -84,7 +82,7 @@ class Posterior(Result):
         variants = self.spec.variants()
         if len(variants) == 1:
             return [(self.spec, np.arange(self.samples))]
-        pairs = [(x, np.flatnonzero(self.params["m"] == x.compile().parts)) for x in variants]
+        pairs = [(x, np.flatnonzero(self.params["m"] == x.compile().part.copies)) for x in variants]
         return [(variant, lines) for variant, lines in pairs if len(lines)]
 
     def model_at(self, variant: Model, line: int) -> Model:
@@ -131,13 +129,13 @@ class Posterior(Result):
         return frame(self.params)
 
 
-def _simulable(draws: Draws) -> np.ndarray:
+def _simulable(draws: Ensemble) -> np.ndarray:
     """Which lines can't make the intensity negative."""
     usable = np.ones(len(draws.thetas), dtype=bool)
-    if any(part.memory for part in draws.process.by_mode.values()):
-        for line, process in enumerate(draws.each()):
+    if draws.may_go_negative:
+        for line, machine in enumerate(draws):
             try:
-                process.check_simulable()
+                machine.check_simulable()
             except ModelError:
                 usable[line] = False
     return usable
@@ -156,9 +154,9 @@ def belief_from(weighed: Sequence[tuple[Posterior, float]]) -> Belief:
         for variant, every in found.structures if chance * DRAWS > 0.01 else ():
             lines, share = every[:DRAWS], chance * len(every) / found.samples
             own = {key: x[lines] for key, x in found.params.items()}
-            process = variant.compile()
-            thetas = thetas_of(process, own, len(lines))
-            usable = _simulable(Draws(process, thetas))
+            machine = variant.compile()
+            thetas = thetas_of(machine, own, len(lines))
+            usable = _simulable(Ensemble(machine, thetas))
             lost += share * (1 - usable.mean())
             pools.append((share * usable.mean(), found, variant, lines[usable], thetas[usable]))
     pools.sort(key=lambda pool: -pool[0])
@@ -170,13 +168,13 @@ def belief_from(weighed: Sequence[tuple[Posterior, float]]) -> Belief:
     for (_, found, variant, lines, thetas), count in zip(pools, counts, strict=False):
         if count:
             models.append(found.model_at(variant, _typical(found.params, lines)))
-            groups.append(Draws(models[-1].compile(), thetas[np.arange(count) % len(thetas)]))
+            groups.append(Ensemble(models[-1].compile(), thetas[np.arange(count) % len(thetas)]))
             notes |= {n.code: n for n in found.notes if n.code in CAUTIONS}
     if lost * DRAWS >= 1:
         notes["negative_draws"] = Note("negative_draws", share=float(lost))
     first = pools[0][1]
     return Belief(
-        groups, models, first.log, first.resolution, first.before_start, (*notes.values(),)
+        groups, models[0], first.log, first.resolution, first.before_start, (*notes.values(),)
     )
 
 
@@ -190,9 +188,9 @@ class Question(NamedTuple):
     prior: Prior
 
     def coordinates(self) -> Coordinates:
-        process = self.spec.compile()
-        history = process.history(self.log, self.resolution, self.before_start)
-        return Coordinates(process, history, self.prior)
+        machine = self.spec.compile()
+        history = machine.history(self.log, self.resolution, self.before_start)
+        return Coordinates(machine, history, self.prior)
 
 
 def is_slow(question: Question) -> bool:
@@ -215,7 +213,7 @@ def _guesses(space: Coordinates, loglik: Callable[..., Floats], fit: Fit | None)
     if fit is not None:
         thetas = [fit.model.compile().theta]
     else:
-        peaks = surface_of(space.process, history).search({})
+        peaks = surface_of(space.machine, history).search({})
         near = {round(p.value, 1): p.theta for p in peaks[::-1] if p.value > peaks[0].value - 20}
         thetas = list(near.values())[::-1][:4]
     found = [importance.laplace(loglik, space.locate(x), space.failures**-0.5) for x in thetas]
@@ -225,7 +223,7 @@ def _guesses(space: Coordinates, loglik: Callable[..., Floats], fit: Fit | None)
 
 
 def _weighted(
-    question: Question, wanted: int, rng: np.random.Generator, pool: Workers, fit: Fit | None
+    question: Question, wanted: int, rng: np.random.Generator, context: Context, fit: Fit | None
 ) -> tuple[Values, importance.Sample]:
     """Weighted draws of a model with one structure."""
     space = question.coordinates()
@@ -233,9 +231,9 @@ def _weighted(
     slow = is_slow(question)
 
     def loglik(z: Floats) -> Floats:
-        pool.poll()
+        context.poll()
         tasks = [(question, z[i : i + _CHUNK]) for i in range(0, len(z), _CHUNK)]
-        parts = list(pool.map(_evaluate, tasks)) if slow and tasks[1:] else [space.evaluate(z)]
+        parts = list(context.map(_evaluate, tasks)) if slow and tasks[1:] else [space.evaluate(z)]
         seen.extend(values for values, _ in parts)
         return np.concatenate([values for _, values in parts])
 
@@ -248,7 +246,7 @@ def _weighted(
     return {key: np.concatenate([values[key] for values in seen]) for key in space.free}, found
 
 
-def _cautions(part: Process, log: EventLog, params: Values) -> list[Note]:
+def _cautions(part: Part, log: EventLog, params: Values) -> list[Note]:
     """On PM effects that the log can't tell, and on covariates whose factors near overflow."""
     used = {action.share for action in part.with_pm(log.pm_kinds).pm_actions}
     shares = (action.share for action in part.pm.values() if action.share not in used)
@@ -262,13 +260,13 @@ def _cautions(part: Process, log: EventLog, params: Values) -> list[Note]:
 
 
 def _notes(question: Question, params: Values, samples: int, ess: float) -> tuple[Note, ...]:
-    process = question.spec.variants()[0].compile()
-    history = process.history(question.log, question.resolution, question.before_start)
-    failures = sum(own.n_failures for own in history.parts or [history])
-    free = sum(p.is_free for p in process.parameters)
+    machine = question.spec.variants()[0].compile()
+    history = machine.history(question.log, question.resolution, question.before_start)
+    failures = sum(own.n_failures for own in history.by_part)
+    free = sum(p.is_free for p in machine.parameters)
     notes = [Note("posterior_unsettled", ess=ess, samples=samples)] * (ess < samples / 2)
     notes += [Note("mostly_prior", failures=failures)] * (failures < _FEW_FAILURES * free)
-    notes += [n for part in process.by_mode.values() for n in _cautions(part, question.log, params)]
+    notes += [n for part in machine.parts.values() for n in _cautions(part, question.log, params)]
     modes = len(question.log.modes)
     notes += [Note("modes_pooled", modes=modes)] * (modes > 1 and not history.parts)
     return (*dict.fromkeys(notes), *history.notes)
@@ -277,8 +275,7 @@ def _notes(question: Question, params: Values, samples: int, ess: float) -> tupl
 def answer(
     question: Question,
     samples: int,
-    seed: int,
-    pool: Workers,
+    context: Context,
     *,
     stream: int = 0,
     wanted: int | None = None,
@@ -288,9 +285,9 @@ def answer(
     spec, log, resolution, before_start, _ = question
     if not log.exposure:
         raise DataError("the log covers no time: give failures at ages above 0, or an end row")
-    rng, variants = np.random.default_rng(key_of(seed, _STREAM, stream)), spec.variants()
+    rng, variants = np.random.default_rng(context.key("posterior", stream)), spec.variants()
     wanted = wanted or samples
-    runs = [_weighted(question._replace(spec=x), wanted, rng, pool, fit) for x in variants]
+    runs = [_weighted(question._replace(spec=x), wanted, rng, context, fit) for x in variants]
     evidences = np.array([run.log_evidence for _, run in runs])
     if not math.isfinite(total := float(np.logaddexp.reduce(evidences))):
         raise ModelError(
@@ -302,11 +299,13 @@ def answer(
     chosen = rng.permutation(systematic(weights, samples, rng.random()))
     params = {key: np.concatenate([own[key] for own, _ in runs])[chosen] for key in runs[0][0]}
     if len(variants) > 1:
-        parts = [float(variant.compile().parts) for variant in variants]
+        parts = [float(variant.compile().part.copies) for variant in variants]
         params["m"] = np.repeat(parts, [len(run.weights) for _, run in runs])[chosen]
     ess = 1 / sum(x * x / run.ess for x, (_, run) in zip(shares.tolist(), runs, strict=True) if x)
     evidence, notes = total - math.log(len(variants)), _notes(question, params, wanted, ess)
-    return Posterior(spec, log, params, evidence, ess, seed, resolution, before_start, notes)
+    return Posterior(
+        spec, log, params, evidence, ess, context.seed, resolution, before_start, notes
+    )
 
 
 def check_prior(prior: Any, weight: float, specs: Sequence[Model], log: EventLog) -> None:
@@ -331,7 +330,7 @@ def check_prior(prior: Any, weight: float, specs: Sequence[Model], log: EventLog
         check_laws(prior or {}, {key: x for key, x in pairs if not isinstance(x, float)})
 
 
-def prior_for(spec: Model, prior: Any, weight: float, seed: int, pool: Workers) -> Prior:
+def prior_for(spec: Model, prior: Any, weight: float, context: Context) -> Prior:
     """The `prior` argument of a verb, for one model. Another fleet's log is read by this model."""
     if not isinstance(prior, Fit | Posterior):
         return prior
@@ -339,10 +338,10 @@ def prior_for(spec: Model, prior: Any, weight: float, seed: int, pool: Workers) 
         return Legacy(prior.params, weight)
     old = Question(spec, prior.log, prior.resolution, prior.before_start, None)
     try:
-        return Legacy(answer(old, 2 * DRAWS, seed, pool).params, weight)
+        return Legacy(answer(old, 2 * DRAWS, context).params, weight)
     except (DataError, ModelError):  # as when only the old fleet had PMs
         if isinstance(prior, Fit):
-            prior = answer(old._replace(spec=prior.spec), 2 * DRAWS, seed, pool)
+            prior = answer(old._replace(spec=prior.spec), 2 * DRAWS, context)
     if not prior.params.keys() & spec.params.keys():
         raise ModelError(
             f"{spec!r} can't read the prior's log, and shares no parameter with {prior.spec!r}: "
@@ -400,8 +399,8 @@ def posterior(
     True
     """
     spec = spec_for(model.spec if isinstance(model, Posterior) else model, log, covariates)
-    samples, seed = _checks.whole("samples", samples, 20, MAX_SAMPLES), seed_of(rng)
+    samples = _checks.whole("samples", samples, 20, MAX_SAMPLES)
     check_prior(prior, prior_weight, [spec], as_log(log))
-    with Workers(workers, executor, "posterior") as pool:
-        own = prior_for(spec, prior, prior_weight, seed, pool)
-        return answer(Question(spec, log, resolution, before_start, own), samples, seed, pool)
+    with Context(rng, workers, executor, "posterior") as context:
+        own = prior_for(spec, prior, prior_weight, context)
+        return answer(Question(spec, log, resolution, before_start, own), samples, context)

@@ -12,10 +12,9 @@ import scipy
 
 from repaircore._values import Between, Parameter
 from repaircore.data.columns import Floats
-from repaircore.engine import codes
-from repaircore.engine.history import History
-from repaircore.engine.process import Process
-from repaircore.engine.terms import RENEW
+from repaircore.engine.history.rows import History
+from repaircore.engine.parts.hazards import Family
+from repaircore.engine.parts.part import RENEW, Part
 from repaircore.errors import ModelError
 from repaircore.inference.axes import sizes_of
 
@@ -100,23 +99,23 @@ class Quantiles(NamedTuple):
 Marginal = Normal | Quantiles
 
 
-def level_keys(part: Process) -> list[str]:
+def level_keys(part: Part) -> list[str]:
     """For each term, the key of the parameter that sets its overall rate."""
     return [(term.keys or part.law)[0] for term in part.terms]
 
 
-def _quantity(p: Parameter, part: Process, history: History) -> tuple[str, float, float]:
+def _quantity(p: Parameter, part: Part, history: History) -> tuple[str, float, float]:
     """Its entry in `DEFAULTS`, and the origin and the unit of that entry on its own axis."""
     role, sizes = p.domain.role, sizes_of(history)
     term = next((term for term in part.terms if p.key in term.keys), None)
     renewed = term is part.terms[0] and part.repair == RENEW and not part.hidden
     if p.key in level_keys(part):
-        is_rate = term is None or term.kind == codes.LOGLINEAR
+        is_rate = term is None or term.kind == Family.LOGLINEAR
         return "bounded level", math.log(sizes.mean_gap) * (-1 if is_rate else 1), 1
     if role == "shape":
         weibull = "part's shape" if part.in_series else "shape"
-        names = {codes.WEIBULL: weibull, codes.GAMMA: "gamma shape", codes.LOGNORMAL: "sigma"}
-        return names[term.kind] if term else "regularity", 0, 1
+        names = {Family.WEIBULL: weibull, Family.GAMMA: "gamma shape", Family.LOGNORMAL: "sigma"}
+        return names[Family(term.kind)] if term else "regularity", 0, 1
     if role == "slope":
         return role, 0, 1 / (float(history.runs.max(initial=0)) * renewed or sizes.oldest)
     if role in ("ratio", "exponent"):
@@ -128,7 +127,7 @@ def _quantity(p: Parameter, part: Process, history: History) -> tuple[str, float
     return role, 0, 1
 
 
-def unbounded_prior(p: Parameter, part: Process, history: History) -> Normal:
+def unbounded_prior(p: Parameter, part: Part, history: History) -> Normal:
     """The default, before it is cut to the parameter's range."""
     if p.domain.role == "fraction" and math.isfinite(p.bounds[1] - p.bounds[0]):
         pm = next((each for each in part.pm.values() if each.share == p.key), None)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,35 +11,27 @@ from repaircore import _checks
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog
-from repaircore.engine.draws import draws_of
+from repaircore.engine.belief import DRAWS, Belief
+from repaircore.engine.context import Context, Poll
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.estimation import TRUSTED, estimate
 from repaircore.inference.intervals import Intervals
 from repaircore.models.base import Model
-from repaircore.simulation.beliefs import DRAWS, Belief
 from repaircore.simulation.replicas import batch_size, replicas
-from repaircore.simulation.workers import Poll, Workers, key_of
 
 if TYPE_CHECKING:
     from repaircore.inference.fitting import Fit
 
 MAX_SAMPLES = 1_000_000
-_STREAM = 7  # apart from those that simulate from the same seed
 Measure = Callable[[Model, EventLog, str], Any] | None
 
 
 class Refits(NamedTuple):
-    """The refits that worked. They stand in for their `Fit` in a verb that would draw its own."""
+    """The refits that worked, with what was measured of each."""
 
-    model: Model
-    resolution: float | None
-    before_start: str
     models: list[Model]
     measures: list[Any]
     notes: tuple[Note, ...]
-
-    def draws(self, *unused: object) -> tuple[list[Model], tuple[Note, ...]]:
-        return self.models, self.notes
 
 
 def _batch(fit: "Fit", measure: Measure, key: int, first: int, count: int, poll: Poll) -> list[Any]:
@@ -59,13 +51,13 @@ def _batch(fit: "Fit", measure: Measure, key: int, first: int, count: int, poll:
     return results
 
 
-def refits(fit: "Fit", samples: int, seed: int, pool: Workers, measure: Measure = None) -> Refits:
+def refits(fit: "Fit", samples: int, context: Context, measure: Measure = None) -> Refits:
     samples = _checks.whole("samples", samples, 2, MAX_SAMPLES)
     if not fit.log.n_failures:
         raise DataError("a log with no failures can't be resampled: use the bound from confint()")
-    size, key = min(batch_size(fit.log), -(-samples // 8)), key_of(seed, _STREAM)
+    size, key = min(batch_size(fit.log), -(-samples // 8)), context.key("bootstrap")
     tasks = [(fit, measure, key, i, min(size, samples - i)) for i in range(0, samples, size)]
-    results = [result for batch in pool.map(_batch, tasks) for result in batch]
+    results = [result for batch in context.map(_batch, tasks) for result in batch]
     failures = Counter(result.replace("_", " ") for result in results if isinstance(result, str))
     reasons = ", ".join(f"{reason}: {count}" for reason, count in failures.most_common())
     if samples - (failed := failures.total()) < 2:
@@ -73,9 +65,7 @@ def refits(fit: "Fit", samples: int, seed: int, pool: Workers, measure: Measure 
     notes = [Note("refits_failed", failed=failed, samples=samples, reasons=reasons)] * (failed > 0)
     notes += [Note("replicas_capped")] * fit.model.compile().explodes()
     models, measures = zip(*(pair for pair in results if not isinstance(pair, str)), strict=True)
-    return Refits(
-        fit.model, fit.resolution, fit.before_start, list(models), list(measures), tuple(notes)
-    )
+    return Refits(list(models), list(measures), tuple(notes))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -139,12 +129,10 @@ class Bootstrap(Result):
         """The refits, as the verbs that forecast and plan take them."""
         if self.fit is None:
             raise ModelError("this Bootstrap has no fit: make it with rc.bootstrap")
-        fit, processes = self.fit, [model.compile() for model in self.models[:DRAWS]]
-        groups = sorted(draws_of(processes), key=lambda group: -len(group.thetas))
-        typical = [self.models[processes.index(group.process)] for group in groups]
-        if len(groups) == 1:
-            typical = [fit.model]
-        return Belief(groups, typical, fit.log, fit.resolution, fit.before_start, self.notes)
+        fit = self.fit
+        read = {"resolution": fit.resolution, "before_start": fit.before_start}
+        found = Belief.of(self.models[:DRAWS], fit.log, notes=self.notes, **read)
+        return replace(found, model=fit.model) if len(found.ensembles) == 1 else found
 
     def to_dict(self) -> dict[str, Any]:
         names = ("params", "stderr", "samples", "failed", "seed", "notes")

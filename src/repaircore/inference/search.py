@@ -8,15 +8,16 @@ climbs are compiled. SciPy makes a fit's last one, if any slope is left.
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from repaircore.data.columns import Floats
-from repaircore.engine.codes import FRACTION, LOGARITHMIC, OWN, VARIANCE
-from repaircore.engine.history import History
-from repaircore.engine.process import Process
+from repaircore.engine.history.likelihood import Scale
+from repaircore.engine.history.rows import History
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.covariates import design
 from repaircore.inference.axes import Axis, axis_of, scan_values, sizes_of
 from repaircore.inference.grids import peaks_of, table_of
 from repaircore.inference.series_scan import SeriesScan
@@ -42,17 +43,18 @@ def placed(point: Floats, values: Held) -> Floats:
 
 
 class Surface:
-    """The log-likelihood of a process's free parameters on one log. Not to be shared by threads."""
+    """The log-likelihood of a machine's free parameters on one log. Not to be shared by threads."""
 
-    def __init__(self, process: Process, history: History) -> None:
-        self.process, self.history, self.sizes = process, history, sizes_of(history)
-        self.likelihood = process.likelihood(history)
-        self.free = {p.slot: p for p in process.parameters if p.is_free}
-        z = process.design(history.log.covariates, history.log.n_systems)
-        keys = (key for covariate in process.covariates for key in covariate.keys)
-        spreads = {process.slots[key]: line.std() for key, line in zip(keys, z, strict=True)}
+    def __init__(self, machine: Machine, history: History) -> None:
+        self.machine, self.history, self.sizes = machine, history, sizes_of(history)
+        self.likelihood: Any = machine.likelihood(history)
+        self.free = {p.slot: p for p in machine.parameters if p.is_free}
+        z = design(machine.covariates, history.log.covariates, history.log.n_systems)
+        keys = (key for covariate in machine.covariates for key in covariate.keys)
+        spreads = {machine.slots[key]: line.std() for key, line in zip(keys, z, strict=True)}
         self.axes = {s: axis_of(p, self.sizes, spreads.get(s) or 1.0) for s, p in self.free.items()}
-        self._can_absorb = process.is_scalable and not (process.in_series or process.frailty)
+        self._can_absorb = not (machine.modes or machine.frailty or machine.part.in_series)
+        self._can_absorb = self._can_absorb and machine.part.is_scalable
         self._can_absorb &= 0 in self.free and self.free[0].value is None
         self._rough = max(_ROUGH, (len(history.gap) / 3e5) ** 2)  # a longer log has steeper peaks
 
@@ -75,9 +77,9 @@ class Surface:
 
     def search(self, held: Held) -> list[Peak]:
         """The maxima with these slots held, the best first."""
-        if self.process.hidden and self.history.rows_to(_HIDDEN_SCAN + 1) < len(self.history.gap):
+        if self.machine.hidden and self.history.rows_to(_HIDDEN_SCAN + 1) < len(self.history.gap):
             return self._search_long_filter(held)
-        if self.process.frailty and self.process.is_scalable:
+        if self.machine.frailty and self.machine.part.is_scalable:
             return self._search_frail(held)
         peaks = []
         for start in self.starts(held):
@@ -98,7 +100,7 @@ class Surface:
         if not axes:
             return peak
         slots, units = [a.slot for a in axes], np.array([a.unit for a in axes])
-        logs = np.array([a.kind == LOGARITHMIC for a in axes])
+        logs = np.array([a.kind == Scale.LOGARITHMIC for a in axes])
         marks = [[a.forward(x) for x in (a.low, peak.theta[a.slot], a.high)] for a in axes]
         low, start, high = np.transpose(marks) / units
 
@@ -137,44 +139,48 @@ class Surface:
 
     def _signature(self) -> tuple[object, ...]:
         """What tells one surface from another on the same history."""
-        process, free = self.likelihood.process, tuple(self.free.values())
-        return process.form, process.template.tobytes(), free, process.covariates
+        part, free = self.likelihood.part, tuple(self.free.values())
+        return part.form, part.template.tobytes(), free, part.covariates
 
     def _axes_at(self, theta: Floats) -> list[Axis]:
         """A small fraction moves on a log scale, and a weight of 0 stays there."""
         axes = [a for s, a in self.axes.items() if theta[s] or self.free[s].domain.role != "weight"]
         for i, axis in enumerate(axes):
-            if axis.kind == FRACTION and axis.low >= 0 and 0 < theta[axis.slot] < 0.01:
-                axes[i] = axis._replace(kind=LOGARITHMIC, low=max(axis.low, 1e-30))
+            if axis.kind == Scale.FRACTION and axis.low >= 0 and 0 < theta[axis.slot] < 0.01:
+                axes[i] = axis._replace(kind=Scale.LOGARITHMIC, low=max(axis.low, 1e-30))
         return axes
 
     def _search_frail(self, held: Held) -> list[Peak]:
         """From the maxima without frailty, which are quick to find, and from a scan with some."""
-        plain = Surface(self.process.without_frailty(), self.history)
-        values = [held.get(VARIANCE, self.process.template[VARIANCE])]
-        if VARIANCE in self.free and VARIANCE not in held:
-            values = [self.axes[VARIANCE].clip(v) for v in (0, 0.5)]
-        others = {slot: x for slot, x in held.items() if slot != VARIANCE}
+        variance = self.machine.slots[self.machine.frailty]
+        plain = Surface(self.machine.without_frailty(), self.history)
+        values = [held.get(variance, self.machine.template[variance])]
+        if variance in self.free and variance not in held:
+            values = [self.axes[variance].clip(v) for v in (0, 0.5)]
+        others = {slot: x for slot, x in held.items() if slot != variance}
         known = None if others else self.history.cache.get(("peaks", plain._signature()))
         found = known or plain.search(others)
         distinct = list({round(peak.value, 2): peak for peak in found[::-1]}.values())[::-1][:4]
-        starts = [placed(peak.theta, {VARIANCE: v}) for peak in distinct for v in values]
+        starts = [placed(peak.theta, {variance: v}) for peak in distinct for v in values]
         peaks = self.release(starts, held)
-        if peaks[0].theta[VARIANCE] > 0.02:
+        if peaks[0].theta[variance] > 0.02:
             scanned = self._search_from(
-                peaks[0].theta, {**held, VARIANCE: peaks[0].theta[VARIANCE]}
+                peaks[0].theta, {**held, variance: peaks[0].theta[variance]}
             )
             peaks += self.release([peak.theta for peak in scanned[:3]], held)
         return self._ranked(peaks, held)
 
     def _search_long_filter(self, held: Held) -> list[Peak]:
         """The filter is slow where p is small, so scan only the log's first part."""
+        chance = self.machine.slots[self.machine.part.law[0]]
         head = self.history.head(self.history.rows_to(_HIDDEN_SCAN // 2))
-        found = Surface(self.process, head).search(held)
+        found = Surface(self.machine, head).search(held)
         starts = list({round(peak.value, 2): peak.theta for peak in found}.values())[:5]
-        peaks = [self.release([s], {**held, OWN: s[OWN]}, _ROUGH)[0] for s in starts]
-        if OWN in self.free and OWN not in held:
-            peaks += self.release([next(self.starts(held))], {**held, OWN: self.axes[OWN].low})
+        peaks = [self.release([s], {**held, chance: s[chance]}, _ROUGH)[0] for s in starts]
+        if chance in self.free and chance not in held:
+            peaks += self.release(
+                [next(self.starts(held))], {**held, chance: self.axes[chance].low}
+            )
         peaks = self._ranked(peaks, held)
         return self.release([p.theta for p in peaks[:2] if not p.value < peaks[0].value - 20], held)
 
@@ -195,7 +201,9 @@ class Surface:
     def _ranked(self, peaks: list[Peak], held: Held) -> list[Peak]:
         if len(peaks) < 2:
             return peaks
-        if self.process.in_series:  # its likelihood is unbounded, so only true local maxima count
+        if (
+            not self.machine.modes and self.machine.part.in_series
+        ):  # its likelihood is unbounded, so only true local maxima count
             peaks = [peak for peak in peaks if self._is_true(peak, held)] or peaks
 
         def merit(peak: Peak) -> float:  # of two that are level, prefer the one on a bound
@@ -206,14 +214,14 @@ class Surface:
 
     def _baseline_starts(self, index: int, held: Held) -> Iterator[Held]:
         """Values for one baseline's free slots, those that best suit a fixed shape first."""
-        process, first, second = self.process, 2 * index, 2 * index + 1
-        oldest = self.history.longest_run if process.in_series and not index else self.sizes.oldest
-        pairs = process.hazards[index].starts(self.sizes.mean_gap * process.form.terms, oldest)
+        part, first, second = self.machine.part, 2 * index, 2 * index + 1
+        oldest = self.history.longest_run if part.in_series and not index else self.sizes.oldest
+        pairs = part.hazards[index].starts(self.sizes.mean_gap * part.form.terms, oldest)
         axis = self.axes.get(second) if second not in held else None
-        fixed = held.get(second, process.template[second])
+        fixed = held.get(second, part.template[second])
         low, high = (axis.low, axis.high) if axis else (fixed, fixed)
         pairs.sort(key=lambda pair: max(low - pair[1], pair[1] - high, 0))
-        if self.process.in_series:
+        if self.machine.part.in_series:
             pairs = [pair for pair in pairs if low <= pair[1] <= high] or pairs[:1]
             pairs.sort(key=lambda pair: pair[1])
         axes = [self.axes[s] for s in (first, second) if s in self.axes and s not in held]
@@ -226,21 +234,21 @@ class Surface:
             slot: self.axes[slot].clip(usual.get(p.domain.role, p.domain.neutral or 0.0))
             for slot, p in self.free.items()
         }
-        for baseline in islice(self._baseline_starts(0, held), self.process.in_series or None):
-            yield placed(self.process.template, {**values, **baseline, **held})
+        for baseline in islice(self._baseline_starts(0, held), self.machine.part.in_series or None):
+            yield placed(self.machine.template, {**values, **baseline, **held})
 
     def _grid(self, slot: int, coarse: bool) -> list[Held]:
-        sizes, hidden = self.sizes, self.process.hidden
+        sizes, hidden = self.sizes, self.machine.hidden
         least = 0.03 / sizes.most_failures if hidden else sizes.shortest / sizes.oldest
         values = scan_values(self.free[slot], self.axes[slot], least / 100, coarse)
         return [] if values is None else [{slot: value} for value in values[::-1].tolist()]
 
     def _search_from(self, start: Floats, held: Held) -> list[Peak]:
-        if self.process.in_series:
+        if self.machine.part.in_series:
             return self._scan_series(start, held)
         fine = {slot: self._grid(slot, False) for slot in self.free if slot not in held}
         slots = [slot for slot, grid in fine.items() if grid]
-        if self.process.hidden and 1 in self.free and 1 not in held:
+        if self.machine.hidden and 1 in self.free and 1 not in held:
             # At one p, both a falling and a rising hazard can explain a cluster of failures.
             grids = [fine[slot][::2] for slot in slots]
             peaks = self._scan(start, [fine[slot] for slot in slots], slots, held)
@@ -295,6 +303,6 @@ class Surface:
 
     def _scales_separate(self, held: Held) -> bool:
         """Whether a scan of two terms' shapes has only their scales to move, and without bounds."""
-        process, moving = self.process, self.free.keys() - held.keys() - {1, 3}
-        plain = process.in_series and process.is_scalable and not process.frailty
+        part, moving = self.machine.part, self.free.keys() - held.keys() - {1, 3}
+        plain = part.in_series and part.is_scalable and not part.frailty
         return plain and moving == {0, 2} and all(self.free[s].value is None for s in moving)

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from repaircore.data.columns import Floats, Ints
-from repaircore.engine.codes import LOGLINEAR
-from repaircore.engine.likelihood import Likelihood, best_shares
+from repaircore.engine.history.likelihood import Likelihood, best_shares
+from repaircore.engine.parts.hazards import Family
 
 _FADED = 1e-5  # the failures that a term is left with where the log has no use for it
 _GONE = 1e-14  # so few that no climb sees a slope
@@ -20,7 +20,7 @@ _SILENT = -300  # the log of a factor that takes a term out of the sum
 
 def _multiply(kind: int, pairs: Floats, log_factor: Floats | float) -> None:
     """Move the first of each pair of parameters so that the hazard gains this factor."""
-    if kind == LOGLINEAR:
+    if kind == Family.LOGLINEAR:
         pairs[..., 0] += log_factor
     else:
         pairs[..., 0] *= np.exp(-log_factor / pairs[..., 1])
@@ -28,10 +28,10 @@ def _multiply(kind: int, pairs: Floats, log_factor: Floats | float) -> None:
 
 def _alone(likelihood: Likelihood, thetas: Floats, index: int, gap: float) -> tuple[Floats, Floats]:
     """For each line, one term's u at each failure, times `gap`; and the log of its integral."""
-    history, kind = likelihood.history, likelihood.process.terms[1 - index].kind
+    history, kind = likelihood.history, likelihood.part.terms[1 - index].kind
     failed, scored = np.flatnonzero(history.failed), np.flatnonzero(history.scored)
     thetas, other = thetas.copy(), slice(2 - 2 * index, 4 - 2 * index)
-    thetas[:, other] = (-math.log(gap), 0) if kind == LOGLINEAR else (gap, 1)
+    thetas[:, other] = (-math.log(gap), 0) if kind == Family.LOGLINEAR else (gap, 1)
     _multiply(kind, thetas[:, other], _SILENT)
     densities, log_areas = np.empty((len(thetas), len(failed))), np.empty(len(thetas))
     for i, theta in enumerate(thetas):
@@ -46,7 +46,7 @@ class SeriesScan:
 
     def __init__(self, likelihood: Likelihood, points: Floats, gap: float) -> None:
         self._points, self._gap = points, gap
-        self._kinds = [term.kind for term in likelihood.process.terms]
+        self._kinds = [term.kind for term in likelihood.part.terms]
         with np.errstate(all="ignore"):
             self._u, self._first_areas = _alone(likelihood, points[:, 0], 0, gap)
             self._v, self._second_areas = _alone(likelihood, points[0], 1, gap)

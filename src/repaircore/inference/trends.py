@@ -14,8 +14,8 @@ from repaircore._results import Note
 from repaircore.data.columns import Floats, Mask
 from repaircore.data.events import FAILURE
 from repaircore.data.log import EventLog, as_log
-from repaircore.engine.history import tie_notes
-from repaircore.engine.lives import Lives, lives_of
+from repaircore.engine.history.lives import Lives, lives_of
+from repaircore.engine.history.rows import tie_notes
 from repaircore.errors import DataError
 from repaircore.inference.hypotheses import HypothesisTest
 from repaircore.inference.verdicts import SIGNIFICANCE

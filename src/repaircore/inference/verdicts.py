@@ -28,7 +28,7 @@ def doubts(p: float, failures: int) -> list[Note]:
 
 
 def verdicts(surface: Surface, best: Peak, errors: dict[str, float]) -> Iterator[Note]:
-    process, free, log = surface.process, surface.free, surface.history.log
+    machine, free, log = surface.machine, surface.free, surface.history.log
 
     def can_be(slot: int, value: float) -> bool:
         return slot in free and surface.axes[slot].clip(value) == value
@@ -38,8 +38,8 @@ def verdicts(surface: Surface, best: Peak, errors: dict[str, float]) -> Iterator
         return mixture_p_value(2 * (best.value - peak.value), 1, on_boundary)
 
     tests = {}
-    for name, (key, value) in process.repair_extremes(log.pm_kinds).items():
-        if can_be(slot := process.slots[key], value):
+    for name, (key, value) in machine.repair_extremes(log.pm_kinds).items():
+        if can_be(slot := machine.slots[key], value):
             peak = best if best.theta[slot] == value else surface.search({slot: value})[0]
             tests[name] = p_value(slot, peak)
     if tests:
@@ -47,23 +47,26 @@ def verdicts(surface: Surface, best: Peak, errors: dict[str, float]) -> Iterator
         yield from [note for p in tests.values() for note in doubts(p, log.n_failures)][:1]
 
     if (
-        process.frailty
-        and can_be(slot := process.slots[process.frailty], 0.0)
+        machine.frailty
+        and can_be(slot := machine.slots[machine.frailty], 0.0)
         and log.n_systems > 1
     ):
         peak = best if not best.theta[slot] else surface.search({slot: 0.0})[0]
         yield Note("frailty_tested", p=p_value(slot, peak))
     elif (
-        process.frailty
-        and process.slots[process.frailty] in free
+        machine.frailty
+        and machine.slots[machine.frailty] in free
         and not np.any(surface.history.begin[1:] >= 0)
     ):
         yield Note("one_life")
 
     flat = [key for key, error in errors.items() if error == math.inf]
     shares = {slot: best.theta[slot] for slot, p in free.items() if p.domain.role == "fraction"}
-    keys, hazard = [free[slot].key for slot in shares], process.terms and process.hazards[0]
-    if shares and hazard and not process.memory and (level := hazard.flat_shape) is not None:
+    keys, hazard = (
+        [free[slot].key for slot in shares],
+        not machine.modes and machine.part.hazards[0],
+    )
+    if shares and hazard and not machine.part.memory and (level := hazard.flat_shape) is not None:
         if hazard.is_constant:
             flat += [key for key in keys if key not in flat]
         elif can_be(1, level):  # no share matters there, so none needs a scan

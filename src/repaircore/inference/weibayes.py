@@ -16,7 +16,7 @@ def scale_at(surface: Surface, log_chance: float) -> float:
     ((slot, axis),) = surface.axes.items()
 
     def excess(position: float) -> float:
-        theta = placed(surface.process.template, {slot: math.exp(position)})
+        theta = placed(surface.machine.template, {slot: math.exp(position)})
         return max(surface.likelihood.value_and_gradient(theta)[0], -1e3) - log_chance
 
     low, high = axis.forward(axis.low), axis.forward(axis.high)

@@ -1,4 +1,4 @@
-"""`Model`: what all repair models share. Each states its formula by compiling to a `Process`."""
+"""`Model`: what all repair models share. Each states its formula by compiling to a `Machine`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,10 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repaircore import _checks
-from repaircore._values import Parameter, Setting, Value, changes, domains, parameters_of
+from repaircore._values import (
+    Parameter,
+    Setting,
+    Value,
+    changes,
+    domains,
+    parameters_of,
+    require_values,
+)
 from repaircore.data.log import EventLog
-from repaircore.engine.process import Process
-from repaircore.engine.terms import Action
+from repaircore.engine.belief import Belief
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.part import Action, Part
 from repaircore.errors import ModelError
 from repaircore.models.baselines import Baseline
 
@@ -31,15 +40,15 @@ class Model(Value):
                     "such as rc.Weibull()"
                 )
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         """The model in the engine's terms."""
         raise NotImplementedError
 
-    def _process(self, repair: Action, **laws: Any) -> Process:
+    def _process(self, repair: Action, **laws: Any) -> Machine:
         """With a term for each baseline, and the model's own parameters as the law's."""
         terms = tuple(getattr(self, name).compile(key) for name, key in self._baselines.items())
         laws = {"terms": terms, "law": tuple(domains(self))} | laws
-        return Process(self, self._parameters(), repair=repair, **laws)
+        return Machine.of(Part(self, self._parameters(), repair=repair, **laws))
 
     def _parameters(self) -> list[Parameter]:
         parts = [(getattr(self, name), prefix) for name, prefix in self._baselines.items()]
@@ -102,9 +111,9 @@ class Model(Value):
         >>> rc.Poisson(rc.Exponential(1)).loglik(rc.EventLog([1, 3]))
         -3.0
         """
-        process = self.for_log(log).compile()
-        theta, history = process.theta, process.history(log, resolution, before_start)
-        return process.likelihood(history).value_and_gradient(theta)[0]
+        machine = self.for_log(log).compile()
+        require_values(machine.source, machine.settings)
+        return machine.loglik(machine.history(log, resolution, before_start))
 
     def loglik_and_gradient(
         self, log: EventLog, *, resolution: float | None = None, before_start: str = "unknown"
@@ -127,9 +136,9 @@ class Model(Value):
         >>> rc.Poisson(rc.Exponential(1)).loglik_and_gradient(rc.EventLog([1, 3]))
         (-3.0, {'scale': 1.0})
         """
-        process = self.for_log(log).compile()
-        theta, slots = process.theta, {p.key: p.slot for p in process.parameters}
-        likelihood = process.likelihood(process.history(log, resolution, before_start))
+        machine = self.for_log(log).compile()
+        theta, slots = machine.theta, {p.key: p.slot for p in machine.parameters}
+        likelihood = machine.likelihood(machine.history(log, resolution, before_start))
         value, gradient = likelihood.value_and_gradient(theta, list(slots.values()))
         return value, dict(zip(slots, gradient.tolist(), strict=True))
 
@@ -164,8 +173,8 @@ class Model(Value):
         >>> round(rc.Renewal(rc.Weibull(10, 2)).intensity(25, rc.EventLog([20, 30])), 6)
         0.1
         """
-        times, process = _checks.ages("t", t), self.for_log(log).compile()
-        log_rates = process.trace(times, process.history(log, resolution, before_start), system)[0]
+        times, machine = _checks.ages("t", t), self.for_log(log).compile()
+        log_rates = machine.trace(times, machine.history(log, resolution, before_start), system)[0]
         with np.errstate(over="ignore"):
             return _checks.like(times, np.exp(log_rates))
 
@@ -200,9 +209,9 @@ class Model(Value):
         >>> round(rc.Renewal(rc.Weibull(10, 2)).cumulative_intensity(25, rc.EventLog([20, 30])), 6)
         4.25
         """
-        times, process = _checks.ages("t", t), self.for_log(log).compile()
-        history = process.history(log, resolution, before_start)
-        return _checks.like(times, process.trace(times, history, system)[2])
+        times, machine = _checks.ages("t", t), self.for_log(log).compile()
+        history = machine.history(log, resolution, before_start)
+        return _checks.like(times, machine.trace(times, history, system)[2])
 
 
 def as_model(model: object) -> Model:
@@ -213,3 +222,20 @@ def as_model(model: object) -> Model:
             f"expected a model such as rc.Poisson(rc.Weibull()), or a Fit; got {model!r:.60}"
         )
     return found
+
+
+def as_belief(model: Any, log: EventLog | None = None) -> Belief:
+    """Read the `model` argument of a verb. A `log` fills in what a model leaves to it."""
+    if isinstance(model, Belief):
+        return model
+    if hasattr(model, "belief"):
+        return model.belief()
+    found = as_model(model) if log is None else as_model(model).for_log(log)
+    if isinstance(model, Model):
+        return Belief.of([found])
+    return Belief.of(
+        [found],
+        getattr(model, "log", None),
+        resolution=getattr(model, "resolution", None),
+        before_start=getattr(model, "before_start", "unknown"),
+    )

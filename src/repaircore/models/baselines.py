@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from repaircore._values import LOCATION, SCALE, SHAPE, SLOPE, Setting, Value, domains, parameter
-from repaircore.engine import codes
-from repaircore.engine.terms import Term
+from repaircore.engine.parts.hazards import Family
+from repaircore.engine.parts.part import Term
 
 
 class Baseline(Value):
@@ -32,7 +32,7 @@ class Exponential(Baseline):
     """
 
     scale: Setting = parameter(SCALE)
-    _kind = codes.EXPONENTIAL
+    _kind = Family.EXPONENTIAL
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +54,7 @@ class Weibull(Baseline):
 
     scale: Setting = parameter(SCALE)
     shape: Setting = parameter(SHAPE)
-    _kind = codes.WEIBULL
+    _kind = Family.WEIBULL
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +76,7 @@ class LogLinear(Baseline):
 
     a: Setting = parameter(LOCATION)
     b: Setting = parameter(SLOPE)
-    _kind = codes.LOGLINEAR
+    _kind = Family.LOGLINEAR
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +97,7 @@ class Lognormal(Baseline):
 
     mu: Setting = parameter(LOCATION)
     sigma: Setting = parameter(SHAPE._replace(neutral=None))
-    _kind = codes.LOGNORMAL
+    _kind = Family.LOGNORMAL
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,4 +118,4 @@ class Gamma(Baseline):
 
     scale: Setting = parameter(SCALE)
     shape: Setting = parameter(SHAPE)
-    _kind = codes.GAMMA
+    _kind = Family.GAMMA

@@ -7,8 +7,8 @@ from typing import Any, Self
 from repaircore._values import Domain, FrozenDict, Parameter, Setting
 from repaircore.data.columns import label, natural_key
 from repaircore.data.log import EventLog
-from repaircore.engine.covariates import Covariate
-from repaircore.engine.process import Process
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.covariates import Covariate
 from repaircore.errors import DataError, ModelError
 from repaircore.models.base import Model
 
@@ -80,7 +80,7 @@ class WithCovariates(Model):
     def for_log(self, log: EventLog) -> Self:
         return replace(self, base=self.base.for_log(log))
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         covariates, settings = [], []
         for name, beta in self.coefficients.items():
             settings += (own := self._coefficients(name))

@@ -5,8 +5,7 @@ from typing import Any
 
 from repaircore import _checks
 from repaircore._values import REMOVED, RETAINED, Setting, Value, parameter
-from repaircore.engine.codes import SINCE_PM, WHOLE
-from repaircore.engine.terms import KEEP, RENEW, Action
+from repaircore.engine.parts.part import KEEP, RENEW, SINCE_PM, WHOLE, Action
 
 MAX_MEMORY = 1000
 

@@ -7,8 +7,7 @@ from typing import Any, ClassVar, Self
 from repaircore._values import Domain, FrozenDict, Setting, changes, parameter, parameters_of
 from repaircore.data.columns import label
 from repaircore.data.log import EventLog, as_log, modes_of
-from repaircore.engine.modes import sum_of
-from repaircore.engine.process import Process
+from repaircore.engine.machine import Machine
 from repaircore.errors import DataError, ModelError
 from repaircore.models.base import Model
 
@@ -55,7 +54,7 @@ class Frailty(Model):
     def for_log(self, log: EventLog) -> Self:
         return replace(self, model=self.model.for_log(log))
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         return self.model.compile().with_frailty(*parameters_of(self))
 
 
@@ -112,8 +111,8 @@ class ByMode(Model):
             raise DataError("ByMode needs a log with failure modes: name their column with mode=")
         return self if given else replace(self, models=dict.fromkeys(modes_of(log), self.models))
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         if not isinstance(self.models, Mapping):
             raise ModelError(f"{self!r} names no modes: give a dict by mode, or use rc.fit first")
-        parts = {m[:-1]: model.compile().with_prefix(m) for m, model in self._each().items()}
-        return sum_of(self, parts)
+        each = self._each().items()
+        return Machine(self, {m[:-1]: model.compile().part.with_prefix(m) for m, model in each})

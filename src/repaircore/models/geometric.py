@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from repaircore import _checks
 from repaircore._values import RATIO, Domain, Setting, parameter
 from repaircore.data.columns import Floats, Ints
-from repaircore.engine import birth, codes
-from repaircore.engine.process import Process
-from repaircore.engine.terms import KEEP, RENEW, Term
+from repaircore.engine.exact import birth
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.hazards import Family
+from repaircore.engine.parts.part import KEEP, RENEW, Gain, Term
 from repaircore.errors import ModelError
 from repaircore.models.base import Model
 from repaircore.models.baselines import Baseline
@@ -37,8 +38,8 @@ class GeometricProcess(Model):
     baseline: Baseline
     ratio: Setting = parameter(RATIO)
 
-    def compile(self) -> Process:
-        return self._process(RENEW, speeds=True, gain=codes.GEOMETRIC)
+    def compile(self) -> Machine:
+        return self._process(RENEW, speeds=True, gain=Gain.GEOMETRIC)
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,10 +78,10 @@ class GeometricReduction(Model):
         super().__post_init__()
         _checks.one_of("GeometricReduction's of", self.of, ("age", "intensity", "renewal"))
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         if self.of == "age":
             return self._process(KEEP, speeds=True)
-        return self._process(RENEW if self.of == "renewal" else KEEP, gain=codes.GEOMETRIC)
+        return self._process(RENEW if self.of == "renewal" else KEEP, gain=Gain.GEOMETRIC)
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,8 +120,8 @@ class ExtendedPoisson(Model):
         if self.alpha == self.beta == 0:
             raise ModelError("ExtendedPoisson's alpha and beta are both 0; make one positive")
 
-    def compile(self) -> Process:
-        return self._process(RENEW, terms=(Term(codes.EXPONENTIAL),), gain=codes.MIXTURE)
+    def compile(self) -> Machine:
+        return self._process(RENEW, terms=(Term(Family.EXPONENTIAL),), gain=Gain.MIXTURE)
 
     def count_distribution(self, t: float, n: ArrayLike) -> Any:
         """The chance of exactly `n` failures by the time `t`.
@@ -191,7 +192,9 @@ class ExtendedPoisson(Model):
         if reached is None:
             raise ModelError("too many failures come by then for the closed form: use rc.simulate")
         with np.errstate(over="ignore"):
-            rates = np.exp(np.minimum(self.compile().log_gains(np.arange(len(reached) - 1)), 700))
+            rates = np.exp(
+                np.minimum(self.compile().part.log_gains(np.arange(len(reached) - 1)), 700)
+            )
             return float(np.maximum(-np.diff(reached), 0) @ np.exp(-rates * width))
 
     def _reached(self, t: float, counts: Ints, least: int) -> Floats:

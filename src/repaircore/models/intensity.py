@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from repaircore._values import LOCATION, REMOVED, SHAPE, SLOPE, Domain, Setting, parameter
-from repaircore.engine import codes
-from repaircore.engine.process import Process
-from repaircore.engine.terms import KEEP, RENEW, Term
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.hazards import Family
+from repaircore.engine.parts.part import KEEP, RENEW, WHOLE, Gain, Term
 from repaircore.models.base import Model
 from repaircore.models.baselines import Baseline
 from repaircore.models.effects import check_memory
@@ -40,8 +40,8 @@ class IntensityReduction(Model):
         super().__post_init__()
         vars(self)["memory"] = check_memory(self.memory)
 
-    def compile(self) -> Process:
-        return self._process(KEEP, memory=self.memory or codes.WHOLE)
+    def compile(self) -> Machine:
+        return self._process(KEEP, memory=self.memory or WHOLE)
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,8 +68,8 @@ class ProportionalIntensity(Model):
     baseline: Baseline
     gamma: Setting = parameter(Domain("exponent", neutral=0.0))
 
-    def compile(self) -> Process:
-        return self._process(KEEP, gain=codes.EXPONENT)
+    def compile(self) -> Machine:
+        return self._process(KEEP, gain=Gain.EXPONENT)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,9 +94,9 @@ class ModulatedRenewal(Model):
     c: Setting = parameter(SLOPE)
     _baselines: ClassVar = {}
 
-    def compile(self) -> Process:
-        terms = (Term(codes.LOGLINEAR, ("a", "c")),)
-        return self._process(RENEW, terms=terms, law=("b",), gain=codes.TREND)
+    def compile(self) -> Machine:
+        terms = (Term(Family.LOGLINEAR, ("a", "c")),)
+        return self._process(RENEW, terms=terms, law=("b",), gain=Gain.TREND)
 
 
 @dataclass(frozen=True, repr=False)
@@ -125,5 +125,5 @@ class TrendRenewal(Model):
     shape: Setting = parameter(SHAPE)
     _baselines: ClassVar = {"trend": "trend."}
 
-    def compile(self) -> Process:
-        return self._process(KEEP, gain=codes.RESCALED)
+    def compile(self) -> Machine:
+        return self._process(KEEP, gain=Gain.RESCALED)

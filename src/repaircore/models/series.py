@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repaircore import _checks
-from repaircore.engine.process import Process
-from repaircore.engine.terms import RENEW
-from repaircore.engine.waiting import Wait
+from repaircore.engine.exact.waiting import Wait
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.part import RENEW
 from repaircore.errors import ModelError
 from repaircore.models.base import Model
 from repaircore.models.baselines import Baseline
@@ -41,7 +41,7 @@ class VirtualSeries(Model):
     remainder: Baseline
     _baselines: ClassVar = {"component": "component.", "remainder": "remainder."}
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         return self._process(RENEW, pm={None: RENEW})
 
     def mean_time_to_repair(self, t: ArrayLike = 0.0) -> Any:
@@ -65,13 +65,13 @@ class VirtualSeries(Model):
         76.5
         """
         ages = _checks.ages("t", t)
-        component, remainder = self.compile().for_system(None).hazards
+        component, remainder = self.compile().part.hazards
         terms = (component, 0.0), (remainder, ages.ravel())
         return _checks.like(ages, Wait(terms, np.zeros(ages.size)).mean())
 
     def mean_time_between_repairs(self) -> float:
         """The mean gap, which is steady only if the remainder's hazard is constant."""
-        if not self.compile().for_system(None).hazards[1].is_constant:
+        if not self.compile().part.hazards[1].is_constant:
             raise ModelError(
                 "the remainder ages, so the mean gap changes with age: use mean_time_to_repair(t)"
             )
@@ -120,7 +120,7 @@ class PartiallyRenewing(Model):
             return [self]
         return [replace(self, m=m) for m in self.m or range(1, 11)]
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         if not isinstance(self.m, int):
             raise ModelError(f"{self!r} has no single m: give a number, or use rc.fit first")
-        return self._process(RENEW, parts=self.m)
+        return self._process(RENEW, copies=self.m)

@@ -13,9 +13,8 @@ from repaircore._values import (
     parameter,
     parameters_of,
 )
-from repaircore.engine.codes import MAX_PM_KINDS
-from repaircore.engine.process import Process
-from repaircore.engine.terms import KEEP, RENEW
+from repaircore.engine.machine import Machine
+from repaircore.engine.parts.part import KEEP, MAX_PM_KINDS, RENEW
 from repaircore.errors import ModelError
 from repaircore.models.base import Model
 from repaircore.models.baselines import Baseline
@@ -39,7 +38,7 @@ class Poisson(Model):
 
     baseline: Baseline
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         return self._process(KEEP)
 
 
@@ -60,7 +59,7 @@ class Renewal(Model):
 
     baseline: Baseline
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         return self._process(RENEW)
 
 
@@ -126,7 +125,7 @@ class VirtualAge(Model):
         pm: Any = dict(zip(self._pms(), pms, strict=True))
         return type(self)(baseline, repair, pm.get(None, pm or None))  # type: ignore[arg-type]
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         pm = {"" if k == "pm" else k: pm.compile(_prefix(k)) for k, pm in self._pms().items()}
         return self._process(self.repair.compile("repair."), pm=pm)
 
@@ -151,5 +150,5 @@ class BrownProschan(Model):
     baseline: Baseline
     p: Setting = parameter(Domain("fraction", 0, 1))
 
-    def compile(self) -> Process:
+    def compile(self) -> Machine:
         return self._process(RENEW, hidden=True)

@@ -1,4 +1,4 @@
-"""Step 2, price: the cost rates of one threshold at several counts, from the same paths."""
+"""`Column`: the cost rates of one threshold at several counts, from the same paths."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repaircore.data.columns import Floats
-from repaircore.engine.long_run import NoLongRun
+from repaircore.engine.context import Context
+from repaircore.engine.exact.long_run import NoLongRun
 from repaircore.engine.rule import Rule
+from repaircore.engine.tally import Tally, standard_error
 from repaircore.errors import ExplosionError
-from repaircore.planning.evaluators import PILOT
-from repaircore.planning.fleets import evaluator_for
-from repaircore.planning.problem import Cycle, Problem
-from repaircore.simulation.totals import extend, standard_error
-from repaircore.simulation.workers import Workers
+from repaircore.planning.evaluators import evaluator_for
+from repaircore.planning.evaluators.base import PILOT
+from repaircore.planning.objective import Objective, Problem
+from repaircore.simulation.precision import extend
 
 
-class Prices(NamedTuple):
+class Figures(NamedTuple):
     """By count, or one row of that. With no replacement, a cycle runs from one PM to the next."""
 
     rate: Any
@@ -38,9 +39,9 @@ def tidy(rates: Floats) -> Floats:
     return np.where(rates > 1e100, math.inf, np.where(np.abs(rates) < 1e-40, 0, rates))
 
 
-def _prices(problem: Problem, cycles: Cycle, paths: int) -> Prices:
-    (parts, lengths), batches = problem.split(cycles), cycles.up.shape[1]
-    mean, length = Cycle(*np.array(cycles).sum(axis=2) / batches), lengths.sum(axis=1) / batches
+def _prices(objective: Objective, cycles: Tally, paths: int) -> Figures:
+    parts, lengths, batches = objective.split(cycles), objective.length(cycles), cycles.up.shape[1]
+    mean, length = Tally(cycles.values.sum(axis=2) / batches), lengths.sum(axis=1) / batches
     if not mean.up.min() > 0:
         raise NoLongRun("it triggers without end, even on a new system: raise its level")
     split = parts.sum(axis=2) / (batches * length)
@@ -51,10 +52,16 @@ def _prices(problem: Problem, cycles: Cycle, paths: int) -> Prices:
     # Where revenue all but cancels the costs, the net rate is no measure of an error.
     size = np.maximum(np.abs(rate), 0.01 * np.abs(split).sum(axis=0))
     ends = np.where(mean.replacements > 0, 1, np.maximum(mean.pms, 1e-30))
-    lost = problem.costs.revenue_per_time * problem.pm_time * mean.pms / length
-    return Prices(
+    lost = objective.costs.revenue_per_time * objective.pm_time * mean.pms / length
+    return Figures(
         *(rate, standard_error(noise), size, mean.up / length, length / ends),
-        *(mean.repairs / ends, split[1] + lost, split[2], np.full(len(rate), paths), noise),
+        *(
+            mean.repairs.sum(axis=0) / ends,
+            split[1] + lost,
+            split[2],
+            np.full(len(rate), paths),
+            noise,
+        ),
     )
 
 
@@ -73,13 +80,18 @@ class Column:
     """Raises `NoLongRun` if the threshold has no price at some count."""
 
     def __init__(
-        self, problem: Problem, rule: Rule, counts: Sequence[float], pool: Workers, paths: int = 0
+        self,
+        problem: Problem,
+        rule: Rule,
+        counts: Sequence[float],
+        context: Context,
+        paths: int = 0,
     ) -> None:
         self.problem, self.rule, self.counts = problem, rule, counts
         with _within_limits():
-            self.evaluator = evaluator_for(problem, self.rule_at(-1), counts, pool)
+            self.evaluator = evaluator_for(problem, self.rule_at(-1), counts, context)
             if not self.evaluator.is_exact:
-                extend(pool, self.evaluator.request(max(paths, PILOT), counts[-1]))
+                extend(context, self.evaluator.request(max(paths, PILOT), counts[-1]))
         self.prices = self._read()
 
     def rule_at(self, row: int) -> Rule:
@@ -87,20 +99,20 @@ class Column:
         keeps_cycles = rule.is_schedule or (rule.is_idle and count == math.inf)
         return rule if keeps_cycles else rule.at(rule.threshold, count)
 
-    def _read(self) -> Prices:
-        found = _prices(self.problem, self.evaluator.cycles(), self.evaluator.paths)
+    def _read(self) -> Figures:
+        found = _prices(self.problem.objective, self.evaluator.cycles(), self.evaluator.paths)
         if (earlier := self.evaluator.earlier()) is None or found.rate[0] == math.inf:
             return found
         if not self.evaluator.paths:  # no noise, so the whole change is the error
-            parts, length = self.problem.split(earlier)
-            return found._replace(stderr=np.abs((parts.sum(axis=0) / length)[:, 0] - found.rate))
-        before = _prices(self.problem, earlier, 0)
+            shifted = self.problem.objective.rate(earlier)[:, 0]
+            return found._replace(stderr=np.abs(shifted - found.rate))
+        before = _prices(self.problem.objective, earlier, 0)
         drift = np.abs(found.rate - before.rate) - 2 * standard_error(found.noise - before.noise)
         return found._replace(stderr=np.hypot(found.stderr, np.maximum(drift, 0)))
 
-    def sharpen(self, pool: Workers, paths: int, row: int = -1) -> None:
+    def sharpen(self, context: Context, paths: int, row: int = -1) -> None:
         """Price the counts up to this row from so many paths."""
         with _within_limits():
-            extend(pool, self.evaluator.request(paths, self.counts[row]))
+            extend(context, self.evaluator.request(paths, self.counts[row]))
         for old, new in zip(self.prices, self._read(), strict=True):
             old[: len(new)] = new

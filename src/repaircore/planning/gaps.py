@@ -64,7 +64,7 @@ def open_gaps(race: Race, positions: Floats, columns: Sequence[Column | None]) -
     dips = least < np.minimum(hope, np.minimum(cost[1:], cost[:-1]) - blur) - slack
     dips &= width > (1e-3 if exact else math.sqrt(race.rtol) / 2)
 
-    spread = race.problem.process.first_life[1]
+    spread = race.problem.machine.first_life[1]
     blurred = 0.5 / spread**2  # the number of failures after which the teeth have worn off
     tooth = np.maximum(spread / np.sqrt(np.clip(repairs[:-1], 1, max(blurred, 1))), 0.004)
     teeth = (width > tooth) & (repairs / count < blurred)[:-1] & (surely < target - slack)

@@ -1,4 +1,4 @@
-"""`optimize_policy`: compile (problem.py), price (columns.py), search (search.py), result."""
+"""`optimize_policy`: search each kind of policy, price the winner afresh, and make a `Plan`."""
 
 import contextlib
 import math
@@ -10,20 +10,15 @@ import numpy as np
 
 from repaircore import _checks
 from repaircore._results import Note, notes_coded
+from repaircore.costs import Costs, Durations
+from repaircore.engine.context import Context
 from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
 from repaircore.inference.estimation import TRUSTED
 from repaircore.inference.fitting import Fit
-from repaircore.planning.costs import Costs, Durations
-from repaircore.planning.optimal import solve
+from repaircore.planning.dynamic.optimal import solve
+from repaircore.planning.objective import LONG_CYCLE, Problem, least_availability
 from repaircore.planning.pricing import CostRate, dying_away, mean_life, price
-from repaircore.planning.problem import (
-    LONG_CYCLE,
-    Problem,
-    compile_problem,
-    least_availability,
-    policy_for,
-)
 from repaircore.planning.race import Race
 from repaircore.planning.results import Plan, plan_of
 from repaircore.planning.search import Search
@@ -31,8 +26,10 @@ from repaircore.planning.surface import Surface
 from repaircore.planning.uncertainty import assess
 from repaircore.policies.base import Policy
 from repaircore.policies.optimal import Optimal
-from repaircore.simulation.beliefs import Belief, belief_of
-from repaircore.simulation.workers import Workers, key_of, seed_of
+
+# The cost of running to failure is only a yardstick, and is never priced more finely than this:
+# for one model, and over many draws.
+_IDLE_RTOL, _IDLE_RTOL_OF_DRAWS = 1e-3, 5e-3
 
 
 def _table(race: Race) -> tuple[dict[str, Any], ...]:
@@ -54,7 +51,7 @@ def _table(race: Race) -> tuple[dict[str, Any], ...]:
 def _remarks(search: Search, rate: CostRate) -> list[Note]:
     race, rule, notes = search.race, search.rule, []
     is_free = rule.threshold is None and rule.cycles is None
-    if search.winner.rule.does_pm and is_free and not race.problem.doubt:
+    if search.winner.rule.does_pm and is_free and race.problem.belief.is_certain:
         with contextlib.suppress(ModelError):
             alone = Search(race.fresh(rtol=max(race.rtol, 2e-3)), rule.at(None, 1)).winner.price
             if (saved := (alone.rate - rate.value) / (alone.size or math.inf)) > 0.005:
@@ -67,7 +64,7 @@ def _remarks(search: Search, rate: CostRate) -> list[Note]:
 def _about_as_good(search: Search) -> list[Note]:
     """The intervals and lives of the calendars that cost at most 2% more than the best."""
     race, best = search.race, search.winner
-    if not race.problem.doubt or best.rule.is_schedule or best.rule.life == math.inf:
+    if race.problem.belief.is_certain or best.rule.is_schedule or best.rule.life == math.inf:
         return []
     near = [
         column.rule_at(row)
@@ -76,7 +73,7 @@ def _about_as_good(search: Search) -> list[Note]:
             race.scores(column) <= best.score + 0.02 * best.price.size
         ).tolist()
     ]
-    lives = [min(rule.life, race.problem.doubt.life) for rule in near]
+    lives = [min(rule.life, race.problem.limits.life) for rule in near]
     intervals = [rule.threshold for rule in near if rule.does_pm]
     if not intervals:
         return []
@@ -86,66 +83,56 @@ def _about_as_good(search: Search) -> list[Note]:
             intervals=[min(intervals), max(intervals)],
             lives=[min(lives), max(lives)],
             without_pm=len(intervals) < len(near),
-            unit=race.problem.doubt.unit,
+            unit=race.problem.limits.unit,
         )
     ]
 
 
-def _idle_rate(search: Search, rate: CostRate, fresh: Problem, seed: int) -> float | None:
-    """Of running to failure. Under doubt, that ends with the life of a yardstick."""
-    race, rule = search.race, search.idle and search.idle.rule
-    if fresh.doubt and not rule:
-        lasts = mean_life(search.winner.rule, rate, fresh.costs)
-        rule = Rule(threshold=fresh.doubt.yardstick_life(lasts), cycles=1)
-    rtol = max(race.rtol, 5e-3 if fresh.doubt else 1e-3)
-    return price(fresh, rule, rtol, seed, race.pool).value if rule else None
+def _yardstick_rate(
+    fresh: Problem, rule: Rule, rate: CostRate, rtol: float, context: Context
+) -> float:
+    """Price running to failure over many draws, where it has to end with some life."""
+    life = fresh.limits.yardstick_life(mean_life(rule, rate, fresh.costs))
+    idle = Rule(threshold=life, cycles=1)
+    return price(fresh, idle, max(rtol, _IDLE_RTOL_OF_DRAWS), context).value
 
 
 def optimal_plan(
-    model: Any,
-    problem: Problem,
-    policy: Optimal,
-    rtol: float,
-    seed: int,
-    pool: Workers,
-    known: Sequence[Rule] = (),
+    problem: Problem, policy: Optimal, rtol: float, context: Context, known: Sequence[Rule] = ()
 ) -> Plan:
-    """`known` is as in `solve`."""
-    found = solve(problem, policy.compile(), rtol, seed, pool, known)
+    """Solve for the best policy by state. `known` is as in `solve`."""
+    found = solve(problem, policy.compile(), rtol, context, known)
     solved, idle = replace(policy, table=found.table, rules=found.rules), found.idle
-    if problem.doubt:
-        life = problem.doubt.yardstick_life(mean_life(solved.compile(), found.rate, problem.costs))
-        fresh = replace(problem, key=key_of(seed, 1))
-        idle = price(fresh, Rule(threshold=life, cycles=1), max(rtol, 3e-3), seed, pool).value
+    if problem.limits.bind:
+        idle = _yardstick_rate(problem.fresh(context), solved.compile(), found.rate, rtol, context)
     return plan_of(
-        model, problem, solved, found.rate, found.status, notes=found.notes, run_to_failure=idle
+        problem, solved, found.rate, found.status, notes=found.notes, run_to_failure=idle
     )
 
 
 def best_plan(
-    model: Any,
-    problem: Problem,
-    policy: Policy,
-    rtol: float,
-    least: float,
-    seed: int,
-    pool: Workers,
+    problem: Problem, policy: Policy, rtol: float, least: float, context: Context
 ) -> Plan:
     """Search one kind of policy, and price the winner on fresh paths."""
     rule = policy.compile()
     if isinstance(policy, Optimal):
         if least:
             raise ModelError("Optimal can't keep to min_availability: charge for down time instead")
-        return optimal_plan(model, problem, policy, rtol, seed, pool)
+        return optimal_plan(problem, policy, rtol, context)
     problem = problem.allowing(rule)
-    race = Race(replace(problem, max_events=LONG_CYCLE), pool, rtol, least)
-    search, fresh = Search(race, rule), replace(problem, key=key_of(seed, 1))
+    race = Race(replace(problem, max_events=LONG_CYCLE), context, rtol, least)
+    search, fresh = Search(race, rule), problem.fresh(context)
     winner, (status, limits) = search.winner, search.verdict()
-    rate = price(fresh, winner.rule, rtol, seed, pool)
+    rate, idle = price(fresh, winner.rule, rtol, context), None
+    if winner.rule.is_idle:
+        idle = rate.value
+    elif search.idle:
+        idle = price(fresh, search.idle.rule, max(rtol, _IDLE_RTOL), context).value
+    elif problem.limits.bind:
+        idle = _yardstick_rate(fresh, winner.rule, rate, rtol, context)
     ties = sorted(race.rivals(winner, 2), key=lambda entry: entry.score)
     remarks = *_remarks(search, rate), *_about_as_good(search)
     return plan_of(
-        model,
         problem,
         policy.with_rule(winner.rule),
         rate,
@@ -153,40 +140,33 @@ def best_plan(
         table=_table(race),
         ties=tuple(policy.with_rule(entry.rule) for entry in ties),
         near_best=search.near_best(0.01),
-        run_to_failure=rate.value if winner.rule.is_idle else _idle_rate(search, rate, fresh, seed),
+        run_to_failure=idle,
         notes=(*search.notes, *limits, *remarks, *rate.notes),
     )
 
 
-def cautions(model: Any, problem: Problem, plan: Plan) -> list[Note]:
-    """Where a plan rests on more than the log can show."""
-    if problem.doubt:
-        oldest, notes = problem.doubt.oldest, [*model.notes]
-    elif isinstance(model, Fit):
-        history = model.history()
-        oldest, notes = float(history.age.max()), [*dying_away(problem), *history.notes]
-        notes[:0] = [] if model.status in TRUSTED else [Note("plan_untrusted", status=model.status)]
-    else:
-        return dying_away(problem)
-    if notes_coded(plan.notes, "keep_going"):
-        return notes
+def cautions(problem: Problem, plan: Plan) -> list[Note]:
+    """Say where a plan rests on more than the log can show."""
+    limits = problem.limits
+    notes = [*problem.belief.notes, *([] if limits.bind else dying_away(problem))]
     life = min(mean_life(plan.policy.compile(), plan.cost_rate, plan.costs), problem.horizon)
-    beyond = Note("beyond_the_log", life=life, oldest=oldest, unit=plan.unit)
-    return notes + [beyond] * (life > 1.1 * oldest)
+    if limits.is_unseen(life) and not notes_coded(plan.notes, "keep_going"):
+        notes.append(Note("beyond_the_log", life=life, oldest=limits.oldest, unit=plan.unit))
+    return notes
 
 
 def plan_among(
-    model: Any, problem: Problem, policy: Any, rtol: float, least: float, seed: int, pool: Workers
+    problem: Problem, policy: Any, rtol: float, least: float, context: Context
 ) -> tuple[Plan, Policy]:
-    """The best plan of a policy or of a list of them, and the policy whose search found it."""
+    """Find the best plan of a policy or of a list of them, and the policy whose search found it."""
     kinds = list(policy) if isinstance(policy, list | tuple) else [policy]
     if not kinds or None in kinds:
         raise ModelError("give a policy to optimise, such as rc.Periodic(), or a list of them")
     plans, notes = {}, []
     for kind in kinds:
         try:
-            searched = policy_for(problem, kind)
-            plans[searched] = best_plan(model, problem, searched, rtol, least, seed, pool)
+            searched = problem.checked_policy(kind)
+            plans[searched] = best_plan(problem, searched, rtol, least, context)
         except ModelError as error:
             if len(kinds) == 1:
                 raise
@@ -195,7 +175,7 @@ def plan_among(
         raise ModelError(f"no policy can be planned. {' '.join(notes)}")
     ranked = sorted(plans, key=lambda kind: plans[kind].cost_rate.value)
     plan, ranking = plans[ranked[0]], tuple(plans[kind] for kind in ranked if len(kinds) > 1)
-    notes += cautions(model, problem, plan)
+    notes += cautions(problem, plan)
     return replace(plan, notes=(*plan.notes, *notes), ranking=ranking), ranked[0]
 
 
@@ -257,33 +237,34 @@ def optimize_policy(
     >>> round(rc.optimize_policy(model, rc.Periodic(cycles=1), costs).policy.interval)
     2000
     """
-    seed, rtol = seed_of(rng), _checks.fraction("rtol", rtol)
-    model = belief_of(model) or model
-    problem = compile_problem(model, costs, durations, at_age, covariates, key_of(seed, 0), horizon)
-    least = least_availability(min_availability, durations)
-    if all(
-        own.costs == Costs(discount=costs.discount) for own in problem.modes.values() or [problem]
-    ):
-        raise ModelError("every cost is 0, so no policy is better than another: give the costs")
-    if uncertainty and not isinstance(model, Fit | Belief):
-        raise ModelError(
-            "uncertainty=True needs the result of rc.fit or a posterior, not a bare model"
-        )
-    with Workers(workers, executor, "searching") as pool:
-        plan, searched = plan_among(model, problem, policy, rtol, least, seed, pool)
-        if uncertainty and isinstance(searched, Optimal):
+    rtol, least = _checks.fraction("rtol", rtol), least_availability(min_availability, durations)
+    terms = durations, horizon, at_age, covariates
+    with Context(rng, workers, executor, "searching") as context:
+        problem = Problem.of(model, costs, context.key("paths"), *terms)
+        by_mode = [costs.for_mode(mode) for mode in costs.modes] or [costs]
+        if all(own == Costs(discount=costs.discount) for own in by_mode):
+            raise ModelError("every cost is 0, so no policy is better than another: give the costs")
+        if uncertainty and problem.belief.log is None:
+            raise ModelError(
+                "uncertainty=True needs the result of rc.fit or a posterior, not a bare model"
+            )
+        plan, searched = plan_among(problem, policy, rtol, least, context)
+        if isinstance(model, Fit):
+            trust = [] if model.status in TRUSTED else [Note("plan_untrusted", status=model.status)]
+            plan = replace(plan, notes=(*plan.notes, *trust, *model.history().notes))
+        if not uncertainty:
+            return plan
+        if isinstance(searched, Optimal):
             raise ModelError(
                 "Optimal has no interval to give a range of: leave uncertainty out, and pass a "
                 "posterior or a bootstrap as the model"
             )
-        if uncertainty and problem.doubt:
-            risk = Surface.around(problem, searched, plan.policy, pool).uncertainty()
-        elif uncertainty:
-            draws, remarks = model.draws(samples, seed, pool)
-            terms = costs, durations, at_age, covariates
-            each = (
-                compile_problem(d, *terms, key_of(seed, 2, i), horizon) for i, d in enumerate(draws)
-            )
-            problems = [replace(problem, max_events=LONG_CYCLE) for problem in each]
-            risk = assess(problems, searched, plan.policy, least, remarks, pool)
-    return replace(plan, uncertainty=risk) if uncertainty else plan
+        if not problem.belief.is_certain:
+            risk = Surface.around(problem, searched, plan.policy, context).uncertainty()
+            return replace(plan, uncertainty=risk)
+        draws, remarks = model.draws(samples, context)
+        keys = (context.key("bootstrap plans", i) for i in range(len(draws)))
+        each = (Problem.of(x, costs, key, *terms) for x, key in zip(draws, keys, strict=True))
+        problems = [replace(own, max_events=LONG_CYCLE) for own in each]
+        risk = assess(problems, searched, plan.policy, least, remarks, context)
+        return replace(plan, uncertainty=risk)

@@ -10,18 +10,22 @@ import numpy as np
 
 from repaircore import _checks
 from repaircore._results import Note, notes_coded
-from repaircore.engine.long_run import Limit, NoLongRun
+from repaircore.costs import CAUSES, Costs, Durations
+from repaircore.engine.context import Context
+from repaircore.engine.exact.long_run import Limit, NoLongRun
 from repaircore.engine.rule import Rule
+from repaircore.engine.tally import Tally
 from repaircore.errors import ModelError, RepaircoreWarning
 from repaircore.planning.columns import Column, tidy
-from repaircore.planning.costs import Costs, Durations
-from repaircore.planning.problem import CAUSES, Cycle, Problem, compile_problem, policy_for
+from repaircore.planning.objective import Objective, Problem
 from repaircore.planning.spread import RANGE_PATHS, ends, limits_of, rates_by_draw
 from repaircore.simulation.expectation import EXACT, SIMULATED, Estimate
-from repaircore.simulation.totals import paths_needed
-from repaircore.simulation.workers import Workers, key_of, seed_of
+from repaircore.simulation.precision import Measured, until_precise
 
 QUADRATURE = "quadrature"
+_MUCH_DOWN_TIME = (
+    0.1  # of all the time: so much that costs nothing can make standing still look cheap
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,72 +74,74 @@ def _is_erratic(column: Column) -> bool:
     return column.evaluator.paths > 500_000 and bool(squares.max() > 0.25 * squares.sum())
 
 
-def _notes(column: Column, rate: float, cycle: Cycle, length: float) -> tuple[Note, ...]:
+def _notes(column: Column, rate: float, cycle: Tally) -> tuple[Note, ...]:
     problem, costs = column.problem, column.problem.costs
     if rate == math.inf:
-        return (Note("cost_explodes" if problem.process.explodes(column.rule) else "cost_grows"),)
-    notes = [Note("may_run_away")] * column.evaluator.may_run_away + limits_of(column)
-    notes += [Note("erratic")] * _is_erratic(column)
-    free = cycle.down * (not costs.repair_per_time)
-    free += cycle.pms * problem.durations.pm * (not costs.pm_per_time)
-    if free > 0.1 * length and not costs.revenue_per_time:
+        return (Note("cost_explodes" if problem.machine.explodes(column.rule) else "cost_grows"),)
+    notes = [Note("may_run_away")] if column.evaluator.may_run_away else []
+    notes += limits_of(column)
+    if _is_erratic(column):
+        notes.append(Note("erratic"))
+    free = 0.0 if costs.repair_per_time else float(cycle.down)
+    free += 0.0 if costs.pm_per_time else float(cycle.pms) * problem.objective.durations.pm
+    length = float(problem.objective.length(cycle))
+    if free > _MUCH_DOWN_TIME * length and not costs.revenue_per_time:
         notes.append(Note("free_down_time", availability=float(cycle.up / length)))
     return tuple(notes)
 
 
-def _repair_by_mode(column: Column, length: float) -> dict[str, float]:
-    if not (modes := column.problem.modes):
-        return {}
-    for_time = column.problem.costs.repair_per_time * column.problem.durations.repair
-    each = np.array([own.costs.of_repair() + for_time for own in modes.values()])
-    rates = tidy(each * column.evaluator.repairs_by_mode() / length)
-    return dict(zip(modes, rates.tolist(), strict=True))
+def figures_of(objective: Objective, cycle: Tally, least: float = 0.0) -> dict[str, Any]:
+    """Work out the fields of a `CostRate` that tell what a unit of time holds.
+
+    A figure smaller than `least` is rounding, and is given as 0.
+    """
+
+    def per_time(amounts: Any) -> list[float]:
+        rates = np.array(amounts) / objective.length(cycle)
+        return tidy(np.where(np.abs(rates) < least, 0, rates)).tolist()
+
+    up, repairs, pms = per_time([cycle.up, cycle.repairs.sum(), cycle.pms])
+    by_mode = per_time(objective.by_mode(cycle)) if objective.modes else []
+    return {
+        "availability": up,
+        "split": dict(zip(CAUSES, per_time(objective.split(cycle)), strict=True)),
+        "repair_rate": repairs,
+        "pm_rate": pms,
+        "repair_by_mode": dict(zip(objective.modes, by_mode, strict=True)),
+    }
 
 
-def price(problem: Problem, rule: Rule, rtol: float, seed: int, pool: Workers) -> CostRate:
-    """Add paths until the standard error is within `rtol`."""
+def price(problem: Problem, rule: Rule, rtol: float, context: Context) -> CostRate:
+    """Work out a rule's cost rate, with paths enough for a standard error within `rtol`."""
     rule.check_fixed()
-    try:
-        column = Column(
-            replace(problem, rtol=rtol),
-            rule,
-            [rule.actions],
-            pool,
-            RANGE_PATHS * bool(problem.doubt),
+    is_certain = problem.belief.is_certain
+
+    def measure(paths: int) -> Measured:
+        if paths:
+            column.sharpen(context, paths)
+        rate, error, size = (float(figure[0]) for figure in column.prices[:3])
+        is_final = rate == math.inf or _is_erratic(column)
+        return Measured(
+            rate, error, size if rate < math.inf else 0, column.evaluator.paths, is_final
         )
-        while True:
-            rate, error, size = (float(figure[0]) for figure in column.prices[:3])
-            paths = column.evaluator.paths
-            # What happens on fewer than one path in `paths` may not have been seen at all.
-            error = math.hypot(error, size / paths) if paths else error
-            error = error if rate < math.inf else 0.0
-            if not paths or not error > rtol * size or _is_erratic(column):
-                break
-            column.sharpen(pool, paths_needed(paths, error / (rtol * size), rtol))
+
+    try:
+        first_paths = 0 if is_certain else RANGE_PATHS
+        column = Column(replace(problem, rtol=rtol), rule, [rule.actions], context, first_paths)
+        found = until_precise(measure, 0, rtol)
     except NoLongRun as why:
         raise ModelError(f"{rule.source!r} has no cost rate on this model: {why}") from None
-    cycle = Cycle(*np.mean(column.evaluator.cycles(), axis=(1, 2)))
-    parts, length = problem.split(cycle)
-    *split, repairs, pms, up = tidy(
-        np.array([*parts, cycle.repairs, cycle.pms, cycle.up]) / length
-    ).tolist()
-    notes, method = (
-        _notes(column, rate, cycle, float(length)),
-        SIMULATED if paths else QUADRATURE if error else EXACT,
-    )
+    cycle = Tally(column.evaluator.cycles().values.mean(axis=(1, 2)))
+    error = float(found.error) if found.value < math.inf else 0.0
     return CostRate(
-        rate,
+        found.value,
         error,
-        method,
-        paths,
-        seed,
-        notes,
-        up,
-        dict(zip(CAUSES, split, strict=True)),
-        repairs,
-        pms,
-        _repair_by_mode(column, float(length)),
-        ends(rates_by_draw(column)[0]) if problem.doubt else None,
+        SIMULATED if found.paths else QUADRATURE if error else EXACT,
+        found.paths,
+        context.seed,
+        _notes(column, found.value, cycle),
+        range=None if is_certain else ends(rates_by_draw(column)[0]),
+        **figures_of(problem.objective, cycle),
     )
 
 
@@ -152,10 +158,10 @@ def mean_life(rule: Rule, rate: CostRate, costs: Costs) -> float:
 def dying_away(problem: Problem) -> list[Note]:
     """A caution, if the rate counts on the failures stopping."""
     try:
-        limits = [part.long_run() for part in problem.process.by_mode.values()]
+        limits = [own.long_run() for own in problem.machine.by_mode.values()]
     except (NoLongRun, ModelError):
         return []
-    stops = any(isinstance(limit, Limit) and limit.failures == 0 for limit in limits)
+    stops = any(isinstance(limit, Limit) and not any(limit.failures) for limit in limits)
     return [Note("dies_away")] * stops
 
 
@@ -209,12 +215,13 @@ def cost_rate(
     >>> round(rc.cost_rate(rc.Poisson(rc.Weibull(1000, 2)), rc.Periodic(2000, 1), costs).value, 9)
     0.09
     """
-    seed, rtol = seed_of(rng), _checks.fraction("rtol", rtol)
-    problem = compile_problem(model, costs, durations, at_age, covariates, key_of(seed, 0), horizon)
-    with Workers(workers, executor, "pricing") as pool:
-        rule = policy_for(problem, policy).compile()
-        found = price(problem.allowing(rule), rule, rtol, seed, pool)
-    if not problem.doubt and rule.actions == math.inf:
+    rtol = _checks.fraction("rtol", rtol)
+    with Context(rng, workers, executor, "pricing") as context:
+        key = context.key("paths")
+        problem = Problem.of(model, costs, key, durations, horizon, at_age, covariates)
+        rule = problem.checked_policy(policy).compile()
+        found = price(problem.allowing(rule), rule, rtol, context)
+    if not problem.limits.bind and rule.actions == math.inf:
         found = replace(found, notes=(*found.notes, *dying_away(problem)))
     for note in notes_coded(found.notes, "cost_explodes", "cost_grows", "erratic"):
         warnings.warn(note, RepaircoreWarning, stacklevel=2)

@@ -9,12 +9,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from repaircore.data.columns import Floats
-from repaircore.engine.long_run import NoLongRun
+from repaircore.engine.context import Context
+from repaircore.engine.exact.long_run import NoLongRun
 from repaircore.engine.rule import Rule
-from repaircore.planning.columns import Column, Prices
-from repaircore.planning.problem import Problem
-from repaircore.simulation.totals import standard_error
-from repaircore.simulation.workers import Workers
+from repaircore.engine.tally import standard_error
+from repaircore.planning.columns import Column, Figures
+from repaircore.planning.objective import Problem
 
 _MAX_PATHS = 10**8
 
@@ -35,14 +35,14 @@ class Entry(NamedTuple):
         return self.column.counts[self.row]
 
     @property
-    def price(self) -> Prices:
-        return Prices(*(figure[self.row] for figure in self.column.prices))
+    def price(self) -> Figures:
+        return Figures(*(figure[self.row] for figure in self.column.prices))
 
 
 @dataclass
 class Race:
     problem: Problem
-    pool: Workers
+    context: Context
     rtol: float
     min_availability: float = 0.0
     leaders: dict[Column, Entry] = field(default_factory=dict)  # each column's best
@@ -73,13 +73,15 @@ class Race:
     def price(self, rule: Rule, counts: Sequence[float], paths: int = 0) -> Entry | None:
         """The best of one threshold at these counts, or at as many as have a price."""
         if counts and counts[0] < math.inf:
-            counts = counts[: max(bisect_right(counts, self.problem.most_cycles(rule)), 1)]
+            counts = counts[
+                : max(bisect_right(counts, self.problem.objective.most_cycles(rule)), 1)
+            ]
         problem = self.problem
-        if self.leaders and rule.by_calendar and not problem.doubt:
+        if self.leaders and rule.by_calendar and problem.belief.is_certain:
             problem = replace(problem, to_beat=self.best.score)
         while counts:
             try:
-                return self.entry(Column(problem, rule, counts, self.pool, paths))
+                return self.entry(Column(problem, rule, counts, self.context, paths))
             except NoLongRun as why:
                 self.obstacle, counts = str(why), counts[: len(counts) // 2]
         return None
@@ -130,7 +132,7 @@ class Race:
         for column in dict.fromkeys(entry.column for entry in paths if paths[entry] == fewest):
             last = max(entry.row for entry in paths if entry.column is column)
             try:
-                column.sharpen(self.pool, 4 * fewest, min(last + 1, len(column.counts) - 1))
+                column.sharpen(self.context, 4 * fewest, min(last + 1, len(column.counts) - 1))
                 self.enter(self.entry(column))
             except NoLongRun as why:
                 self.obstacle = str(why)

@@ -6,15 +6,13 @@ from typing import Any
 
 from repaircore._format import rounded
 from repaircore._results import Note, Result, frame, notes_coded, plain
-from repaircore.inference.fitting import Fit
-from repaircore.models.base import Model, as_model
-from repaircore.planning.costs import Costs, Durations
+from repaircore.costs import Costs, Durations
+from repaircore.models.base import Model
+from repaircore.planning.objective import Problem
 from repaircore.planning.pricing import CostRate
-from repaircore.planning.problem import Problem
 from repaircore.planning.uncertainty import Uncertainty
 from repaircore.policies.base import Policy
 from repaircore.policies.optimal import Optimal
-from repaircore.simulation.beliefs import Belief
 
 
 def instruction(policy: Policy, keeps_going: bool, unit: str | None, digits: int) -> Note:
@@ -145,10 +143,8 @@ class Plan(Result):
         return frame(list(self.table))
 
 
-def plan_of(
-    model: Any, problem: Problem, policy: Policy, rate: CostRate, status: str, **found: Any
-) -> Plan:
-    """`model` is the verb's argument. What else was `found` is by default nothing."""
+def plan_of(problem: Problem, policy: Policy, rate: CostRate, status: str, **found: Any) -> Plan:
+    """Make a plan. What else was `found` is by default nothing."""
     nothing: dict[str, Any] = {
         "table": (),
         "ties": (),
@@ -160,10 +156,10 @@ def plan_of(
         policy,
         rate,
         status,
-        model=model.models[0] if isinstance(model, Belief) else as_model(model),
+        model=problem.belief.model,
         costs=problem.costs,
-        durations=problem.durations,
-        unit=model.log.unit if isinstance(model, Fit | Belief) else None,
+        durations=problem.objective.durations,
+        unit=problem.belief.unit,
         horizon=problem.horizon if problem.horizon < math.inf else None,
         seed=rate.seed or 0,
         **nothing | found,

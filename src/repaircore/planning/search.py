@@ -39,12 +39,12 @@ class Search:
         keeps_count = isinstance(rule.cycles, int) and not rule.replaces_at_failure
         idle = rule.at(rule.never, rule.cycles if keeps_count else math.inf)
         # Under doubt, running to failure would be advice about ages that nobody has seen.
-        may_last = not race.problem.doubt or rule.cycles == math.inf
+        may_last = race.problem.horizon <= race.problem.limits.life or rule.cycles == math.inf
         self.idle = race.enter(race.price(idle, [math.inf])) if may_last else None
         if self.idle is None and may_last:
             self.notes.append(Note("idle_unpriced", why=race.obstacle))
         is_open = rule.threshold is None if rule.is_schedule else rule.cycles is None
-        if is_open and not rule.replaces_at_failure and not race.problem.process.pm:
+        if is_open and not rule.replaces_at_failure and not race.problem.allows_pm:
             self.notes.append(Note("replacement_alone"))
             rule = rule.at((None,) if rule.is_schedule else rule.threshold, 1)
         self.rule, self.families = rule, []
@@ -60,7 +60,7 @@ class Search:
         for family in self.families:
             family.polish()
         self.idle = self.idle and race.leaders.get(self.idle.column)
-        self.winner = self._within_life(self._simplest())
+        self.winner = self._within_life(self._within_horizon(self._simplest()))
 
     def _active(self) -> list[Entry]:
         return [entry for entry in self.race.leaders.values() if not entry.rule.is_idle]
@@ -84,7 +84,7 @@ class Search:
                 f"time; the most is {100 * max(priced):.4g}%: lower min_availability, or try "
                 "another policy"
             )
-        if race.problem.process.explodes():
+        if race.problem.machine.explodes():
             raise ModelError(
                 "this model can fail infinitely often in a finite time, so its mean cost under "
                 f"{policy!r} is infinite: use ReplaceAtFailure, or another model"
@@ -104,20 +104,31 @@ class Search:
                     return simpler
         return best
 
+    def _within_horizon(self, best: Entry) -> Entry:
+        """Drop a replacement that the horizon comes before, since it was never weighed."""
+        rule = best.rule
+        if not self.race.problem.objective.last_moment <= rule.life < math.inf or rule.is_schedule:
+            return best
+        services = rule.threshold < self.race.problem.objective.last_moment
+        if services and isinstance(self.rule.cycles, int):
+            return best
+        lasting = rule.at(rule.threshold if services else math.inf, math.inf if services else 1)
+        return self.race.enter(self.race.price(lasting, [math.inf], best.price.paths)) or best
+
     def _within_life(self, best: Entry) -> Entry:
         """A calendar that ends at the longest life allowed, in place of one that is cut there."""
-        doubt, rule = self.race.problem.doubt, best.rule
-        if not doubt or not doubt.life < rule.life < math.inf:
+        limits, rule = self.race.problem.limits, best.rule
+        if not limits.life < rule.life < math.inf:
             return best
         if rule.is_schedule:
-            kept = [time for time in rule.threshold if time < doubt.life * (1 - 1e-6)]
-            rule = rule.at((*kept, doubt.life), 1)
+            kept = [time for time in rule.threshold if time < limits.life * (1 - 1e-6)]
+            rule = rule.at((*kept, limits.life), 1)
         elif isinstance(self.rule.threshold, float | tuple):
             allowed = _counts(self.rule.cycles)[-1]
             rule = rule.at(rule.threshold, max((k for k in allowed if k < rule.cycles), default=0))
         else:
             lowest = getattr(self.rule.threshold, "lo", 0)
-            rule = rule.at(max(doubt.life / rule.cycles, lowest), rule.cycles)
+            rule = rule.at(max(limits.life / rule.cycles, lowest), rule.cycles)
         found = self.race.price(rule, [rule.actions], best.price.paths) if rule.cycles else None
         for family in self.families:
             if found:
@@ -135,9 +146,10 @@ class Search:
             bounded = isinstance(self.rule.threshold, tuple | Between) and self._active()
             limits = self._limits(min(bounded, key=lambda e: e.score)) if bounded else []
             return "run_to_failure", [*limits]
-        if (doubt := self.race.problem.doubt) and self.winner.cycles < math.inf:
+        if self.race.problem.limits.bind and self.winner.cycles < math.inf:
             life = self.winner.rule.life
-            status, notes = doubt.verdict(life if life < math.inf else self.winner.price.length)
+            life = life if life < math.inf else self.winner.price.length
+            status, notes = self.race.problem.limits.verdict(life)
             if notes:
                 return status, notes
         if limits := [*self._limits(self.winner)]:
@@ -155,7 +167,7 @@ class Search:
         if k < math.inf and isinstance(self.rule.cycles, tuple | Between | None):
             tried = _counts(self.rule.cycles)[-1]
             outside = [n for n in (k - 1, k + 1) if n >= 1 and not tried[0] <= n <= tried[-1]]
-            can = self.race.problem.process.pm or self.rule.replaces_at_failure
+            can = self.race.problem.allows_pm or self.rule.replaces_at_failure
             probes += [(str(cycles), k, x, n) for n in outside if can]
         for name, edge, value, n in probes:
             probe = self.race.price(self.rule.at(value, n), [n], int(entry.price.paths))

@@ -31,7 +31,7 @@ def without_noise(values: Floats, errors: Floats) -> Floats:
 
 def causes_by_draw(column: Column) -> tuple[Floats, Floats]:
     """The cost rates by cause, count and draw, and a sample of their errors."""
-    rates, errors = (column.problem.split(x)[0] for x in column.evaluator.by_draw())
+    rates, errors = (column.problem.objective.split(x) for x in column.evaluator.by_draw())
     return rates, errors
 
 
@@ -42,9 +42,10 @@ def rates_by_draw(column: Column) -> Floats:
 
 def limits_of(column: Column) -> list[Note]:
     """Where the limits on a life have changed what is priced."""
-    doubt, evaluator = column.problem.doubt, column.evaluator
-    if not doubt:
-        return []
-    share, lasts = evaluator.capped(), column.counts[-1] == math.inf == column.problem.horizon
-    notes = [Note("late_window", start=doubt.life / 2, end=doubt.life, unit=doubt.unit)] * lasts
-    return notes + [Note("lives_capped", share=share, cap=doubt.cap)] * (share > 0)
+    limits, notes = column.problem.limits, []
+    if limits.bind and column.counts[-1] == math.inf == column.problem.horizon:
+        notes.append(Note("late_window", start=limits.life / 2, end=limits.life, unit=limits.unit))
+    share = column.evaluator.capped()
+    if share > 0:
+        notes.append(Note("lives_capped", share=share, cap=limits.cap))
+    return notes

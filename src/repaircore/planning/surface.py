@@ -7,22 +7,22 @@ from typing import Self
 import numpy as np
 
 from repaircore.data.columns import Floats
+from repaircore.engine.context import Context
+from repaircore.engine.decision_table import DecisionTable
 from repaircore.engine.rule import Rule
-from repaircore.engine.tables import Table
-from repaircore.planning.problem import LONG_CYCLE, Problem
+from repaircore.planning.dynamic.rules_of_thumb import Rules
+from repaircore.planning.objective import LONG_CYCLE, Problem
 from repaircore.planning.race import Race
-from repaircore.planning.rules_of_thumb import Rules
 from repaircore.planning.spread import LEVEL, causes_by_draw, ends
 from repaircore.planning.uncertainty import Uncertainty, first_threshold
 from repaircore.policies.base import Policy
 from repaircore.policies.optimal import Optimal
-from repaircore.simulation.workers import Workers
 
 _STRETCHES = 2 ** (np.array([-8, -6, -4, -2, -1, 0, 1, 2, 4, 6, 8]) / 4)  # of the plan's threshold
 _PATHS = 4096
 
 
-def _variants(plan: Table, life: float) -> list[Table]:
+def _variants(plan: DecisionTable, life: float) -> list[DecisionTable]:
     """A few rules, with the ages of replacement stretched, or else the interval."""
     own = Rules(*plan.rules)
     others = [
@@ -56,7 +56,7 @@ class Surface:
     chosen: int  # the plan's place among the rules
 
     @classmethod
-    def around(cls, problem: Problem, searched: Policy, chosen: Policy, pool: Workers) -> Self:
+    def around(cls, problem: Problem, searched: Policy, chosen: Policy, context: Context) -> Self:
         """Thresholds from a quarter to four times the plan's, each at every count that is free."""
         chosen = (
             Optimal(table=chosen.simplified.table, kind=chosen.kind)
@@ -65,10 +65,9 @@ class Surface:
         )
         kind, plan = searched.compile(), chosen.compile()
         problem = replace(problem.allowing(kind), max_events=LONG_CYCLE)
-        assert problem.doubt
-        race, life, rules, causes = Race(problem, pool, 1.0), problem.doubt.life, [], []
+        race, life, rules, causes = Race(problem, context, 1.0), problem.limits.life, [], []
         is_free = kind.cycles is None and plan.actions < math.inf
-        is_free &= bool(problem.process.pm) or plan.replaces_at_failure
+        is_free &= problem.allows_pm or plan.replaces_at_failure
         for rule in _thresholds(kind, plan, life):
             most = 2 * plan.actions + 2
             most *= (

@@ -8,7 +8,6 @@ import scipy
 
 from repaircore._values import Between
 from repaircore.data.columns import Floats
-from repaircore.engine.codes import PERIODIC
 from repaircore.engine.rule import Rule
 from repaircore.planning.gaps import open_gaps
 from repaircore.planning.race import Entry, Race
@@ -30,7 +29,7 @@ class Family:
         self._ceilings: dict[float, int] = {}  # past a position, only so many counts can still win
         # Whether some rule that never replaces has a finite rate, to which long cycles tend.
         # With frailty they need not: unless by the calendar, a good system's cycle is the longer.
-        self._has_limit = (rule.by_calendar or not race.problem.process.variance) and any(
+        self._has_limit = (rule.by_calendar or not race.problem.machine.is_frail) and any(
             entry.price.rate < math.inf and (entry is not idle or rule.replaces_at_failure)
             for entry in race.leaders.values()
         )
@@ -38,10 +37,12 @@ class Family:
         self._ends = bounds.lo, bounds.hi
         self.low, self.high = (math.log(np.clip(rule.level(x), 1e-300, 1e300)) for x in self._ends)
         self.high = min(self.high, math.log(27.0)) if rule.never == 1 else self.high
-        if race.problem.horizon < math.inf and rule.trigger == PERIODIC:
+        if race.problem.horizon < math.inf and rule.is_periodic:
             self.high = max(min(self.high, math.log(race.problem.horizon)), self.low)
-        if (doubt := race.problem.doubt) and rule.by_time:
-            most = doubt.life / (counts[0] if rule.by_calendar and counts[0] < math.inf else 1)
+        if race.problem.limits.bind and rule.by_time:
+            most = race.problem.limits.life / (
+                counts[0] if rule.by_calendar and counts[0] < math.inf else 1
+            )
             self.high = max(min(self.high, math.log(most)), self.low)
 
     def _rule_at(self, position: float) -> Rule:
@@ -56,7 +57,7 @@ class Family:
             return
         if rule.replaces_at_failure and given is None:
             self._enter(rule.at(math.inf, self.counts[-1]))
-        typical = math.log(rule.typical_level(self.race.problem.process.first_life[0]))
+        typical = math.log(rule.typical_level(self.race.problem.machine.first_life[0]))
         self._visit(start := min(max(typical, self.low), self.high))
         if not self._scan(start, -_STEP, self.low) or self.visited[start]:
             self._scan(start, _STEP, self.high)
@@ -69,14 +70,14 @@ class Family:
             ends = [self._enter(rule.at(x, top)) for x in (values[0], values[-1])]
             values = [] if all(e and e.price.rate == math.inf for e in ends) else values[1:-1]
         # A good one early spares the others their precision.
-        typical = rule.typical_level(self.race.problem.process.first_life[0])
+        typical = rule.typical_level(self.race.problem.machine.first_life[0])
         for value in sorted(values, key=lambda x: abs(math.log(rule.level(x) / typical))):
             self._enter(rule.at(value, top))
 
     def meet_horizon(self) -> None:
         """Try the intervals that divide the horizon, as each just saves an action at its end."""
         horizon, priced = self.race.problem.horizon, {x: e for x, e in self.visited.items() if e}
-        if horizon == math.inf or self.rule.trigger != PERIODIC or not priced:
+        if horizon == math.inf or not self.rule.is_periodic or not priced:
             return
         scores: dict[int, float] = {}
         starts = sorted(priced, key=lambda x: priced[x].score)[:3]
@@ -265,7 +266,7 @@ class Family:
             return min(self._score(position, best.cycles, paths) - ceiling, 10 * allowed)
 
         def edge(end: float) -> float:
-            inner, step = centre, min(0.1, race.problem.process.first_life[1] / 2)
+            inner, step = centre, min(0.1, race.problem.machine.first_life[1] / 2)
             while inner != end and abs(inner - centre) < 30:
                 outer = float(np.clip(end, inner - step, inner + step))
                 if excess(outer) > 0:

@@ -9,15 +9,14 @@ import numpy as np
 
 from repaircore._results import Note, Result, plain
 from repaircore.data.columns import Floats
-from repaircore.engine.paths import Poll
+from repaircore.engine.context import Context, Poll
 from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
-from repaircore.planning.problem import Problem
+from repaircore.planning.objective import Problem
 from repaircore.planning.race import Race
 from repaircore.planning.search import Search
 from repaircore.planning.spread import LEVEL, ends
 from repaircore.policies.base import Policy
-from repaircore.simulation.workers import Workers
 
 _RTOL = 1e-2  # of each draw's search; the draws differ by far more
 _SHARED = 16  # thresholds that every draw prices
@@ -57,14 +56,14 @@ class Uncertainty(Result):
 
 def _own_best(problem: Problem, rule: Rule, least: float, poll: Poll) -> Rule | None:
     try:
-        return Search(Race(problem, Workers(1, poll=poll), _RTOL, least), rule).winner.rule
+        return Search(Race(problem, Context(0, 1, poll=poll), _RTOL, least), rule).winner.rule
     except ModelError:
         return None
 
 
 def _scores(problem: Problem, rules: list[Rule], least: float, poll: Poll) -> Floats:
     """Each rule's rate, and below it whether it is available enough."""
-    race = Race(problem, Workers(1, poll=poll), _RTOL, least)
+    race = Race(problem, Context(0, 1, poll=poll), _RTOL, least)
     groups: dict[Any, dict[float, Rule]] = defaultdict(dict)
     found: dict[Rule | None, tuple[float, bool]] = {}
     for rule in rules:
@@ -86,7 +85,7 @@ def assess(
     chosen: Policy,
     least: float,
     notes: tuple[str, ...],
-    pool: Workers,
+    context: Context,
 ) -> Uncertainty:
     """`problems` has one for each draw. The search of `policy` gave `chosen` for the fit."""
     rule, plan = policy.compile(), chosen.compile()
@@ -94,7 +93,7 @@ def assess(
         free = not any(rule.threshold or ())  # search only the stretch of a free schedule
         stretches = 2 ** np.linspace(-1.5, 1.5, 37) if free else np.ones(1)
         rule = plan.at(tuple(map(tuple, np.outer(stretches, plan.threshold).tolist())), 1)
-    found = list(pool.map(_own_best, [(problem, rule, least) for problem in problems]))
+    found = list(context.map(_own_best, [(problem, rule, least) for problem in problems]))
     pairs = [(problem, best) for problem, best in zip(problems, found, strict=True) if best]
     if len(pairs) < 2:
         raise ModelError("the bootstrap draws have no best policy: plan without uncertainty")
@@ -106,7 +105,7 @@ def assess(
     shared += [each.at(each.threshold, k) for each in shared if not each.is_idle for k in counts]
     shared = list(dict.fromkeys(shared))
     tasks = [(problem, [*shared, best], least) for problem, best in pairs]
-    rates, available = np.array(list(pool.map(_scores, tasks))).transpose(1, 0, 2)
+    rates, available = np.array(list(context.map(_scores, tasks))).transpose(1, 0, 2)
     means = np.where(available.mean(axis=0) >= 0.5, rates.mean(axis=0), math.inf)[:-1]
     lowest = np.where(available > 0, rates, math.inf).min(axis=1)
     regrets = np.maximum(rates[:, 0] - np.where(np.isfinite(lowest), lowest, rates[:, -1]), 0)

@@ -10,7 +10,7 @@ import numpy as np
 from repaircore import _checks
 from repaircore._results import Note
 from repaircore._values import Between, Value, arguments
-from repaircore.engine.rule import Rule
+from repaircore.engine.rule import Rule, Trigger
 from repaircore.errors import ModelError
 
 Choice = float | Iterable[float] | Between | None
@@ -39,7 +39,7 @@ class Policy(Value):
     """A threshold, which says when to act, and a number of cycles, which says when to replace."""
 
     kind: str | None  # of PM, for a model that has several
-    _trigger: ClassVar[int]
+    _trigger: ClassVar[Trigger]
     _names: ClassVar[tuple[str, str | None]] = ("level", "cycles")  # of those two fields
     _wording: ClassVar[str]  # the code of its instruction
 

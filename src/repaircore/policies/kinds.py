@@ -7,8 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from repaircore import _checks
-from repaircore.engine import codes
-from repaircore.engine.rule import Rule
+from repaircore.engine.rule import Rule, Trigger
 from repaircore.errors import ModelError
 from repaircore.policies.base import Choice, Policy
 
@@ -43,7 +42,7 @@ class Periodic(Policy):
     cycles: Choice = None
     _: KW_ONLY
     kind: str | None = None
-    _trigger, _names, _wording = codes.PERIODIC, ("interval", "cycles"), "periodic"
+    _trigger, _names, _wording = Trigger.PERIODIC, ("interval", "cycles"), "periodic"
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,7 +70,7 @@ class AfterLastRepair(Policy):
     interval: Choice = None
     _: KW_ONLY
     kind: str | None = None
-    _trigger, _names, _wording = codes.AFTER_ACTION, ("interval", None), "after_last_repair"
+    _trigger, _names, _wording = Trigger.AFTER_ACTION, ("interval", None), "after_last_repair"
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +98,7 @@ class ReplaceAtFailure(Policy):
     n: Choice = None
     pm_interval: Choice = math.inf
     kind = None
-    _trigger, _names, _wording = codes.AT_FAILURE, ("pm_interval", "n"), "replace_at_failure"
+    _trigger, _names, _wording = Trigger.AT_FAILURE, ("pm_interval", "n"), "replace_at_failure"
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,7 +128,7 @@ class AtVirtualAge(_AtLevel):
     Replace when the virtual age reaches 800 hours, with no PM.
     """
 
-    _trigger, _wording = codes.AT_AGE, "at_virtual_age"
+    _trigger, _wording = Trigger.AT_AGE, "at_virtual_age"
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,7 +150,7 @@ class AtIntensity(_AtLevel):
     Replace when the failure intensity reaches 0.01, with no PM.
     """
 
-    _trigger, _wording = codes.AT_INTENSITY, "at_intensity"
+    _trigger, _wording = Trigger.AT_INTENSITY, "at_intensity"
 
 
 @dataclass(frozen=True, repr=False)
@@ -173,7 +172,7 @@ class AtFailureProbability(_AtLevel):
     0.2
     """
 
-    _trigger, _wording = codes.AT_AREA, "at_failure_probability"
+    _trigger, _wording = Trigger.AT_AREA, "at_failure_probability"
 
     def _check_threshold(self, name: str, value: Any) -> float:
         return 1.0 if _checks.is_number(value) and value == 1 else _checks.fraction(name, value)
@@ -204,7 +203,7 @@ class AtTimes(Policy):
     _: KW_ONLY
     replace: bool | None = None
     kind: str | None = None
-    _trigger, _names, _wording = codes.TIMES, ("times", None), "at_times"
+    _trigger, _names, _wording = Trigger.TIMES, ("times", None), "at_times"
 
     def __post_init__(self) -> None:
         if self.times is None:

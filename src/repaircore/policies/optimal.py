@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from repaircore._results import Note
-from repaircore.engine import codes
-from repaircore.engine.rule import Rule
-from repaircore.engine.tables import Table
+from repaircore.engine.decision_table import DecisionTable
+from repaircore.engine.rule import Rule, Trigger
 from repaircore.errors import ModelError
 from repaircore.policies.base import Policy
 
@@ -40,12 +39,12 @@ class Optimal(Policy):
     """
 
     kind: str | None = None
-    table: Table | None = None
-    rules: Table | None = None
-    _trigger, _names = codes.BY_TABLE, ("table", None)
+    table: DecisionTable | None = None
+    rules: DecisionTable | None = None
+    _trigger, _names = Trigger.BY_TABLE, ("table", None)
 
     def __post_init__(self) -> None:
-        if not all(isinstance(x, Table | None) for x in (self.table, self.rules)):
+        if not all(isinstance(x, DecisionTable | None) for x in (self.table, self.rules)):
             raise ModelError("Optimal takes no settings: give rc.Optimal() to rc.optimize_policy")
 
     def __format__(self, spec: str) -> str:

@@ -11,9 +11,10 @@ import numpy as np
 
 from repaircore._results import Note, plain
 from repaircore._values import Between
+from repaircore.costs import CAUSES, Costs, Durations
 from repaircore.data.log import EventLog, assemble_log
-from repaircore.engine.history import smallest_gap
-from repaircore.engine.tables import Step, Table
+from repaircore.engine.decision_table import DecisionTable, Step
+from repaircore.engine.history.rows import smallest_gap
 from repaircore.inference.comparison import Comparison
 from repaircore.inference.estimation import METHODS
 from repaircore.inference.fitting import Fit
@@ -25,10 +26,8 @@ from repaircore.models.baselines import Baseline
 from repaircore.models.covariates import WithCovariates
 from repaircore.models.effects import Effect
 from repaircore.models.fleets import ByMode, Frailty
-from repaircore.planning.costs import Costs, Durations
 from repaircore.planning.plans import Plan
 from repaircore.planning.pricing import CostRate
-from repaircore.planning.problem import CAUSES
 from repaircore.planning.uncertainty import Uncertainty
 from repaircore.policies import kinds as policies
 from repaircore.policies.base import Policy
@@ -97,8 +96,8 @@ def _posterior(spec: Model, params: dict[str, list[float]], **parts: Any) -> Pos
     _need(math.isfinite(found.log_evidence), "its log_evidence is no number")
     for end in (np.min, np.max):  # each raises if a draw is out of range
         spec.with_params({key: float(end(x)) for key, x in found.params.items()})
-    process = variants[0].compile()
-    process.likelihood(process.history(found.log, found.resolution, found.before_start))
+    machine = variants[0].compile()
+    machine.likelihood(machine.history(found.log, found.resolution, found.before_start))
     return found
 
 
@@ -132,8 +131,8 @@ def _cost_rate(**parts: Any) -> CostRate:
     return CostRate(**parts)
 
 
-def _table(repair: tuple[int, float], pm: tuple[int, float], **parts: Any) -> Table:
-    return Table(repair=Step(*repair), pm=Step(*pm), **parts)
+def _table(repair: tuple[int, float], pm: tuple[int, float], **parts: Any) -> DecisionTable:
+    return DecisionTable(repair=Step(*repair), pm=Step(*pm), **parts)
 
 
 def _optimal(**parts: Any) -> Optimal:
@@ -221,9 +220,9 @@ SCHEMA = {
     "AtFailureProbability": Record(policies.AtFailureProbability, **_AT_LEVEL),
     "AtTimes": Record(
         policies.AtTimes, times=tuple[float, ...], replace=bool | int | None, kind=KIND),
-    "Optimal": Record(Optimal, _optimal, kind=KIND, table=Table | None, rules=Table | None),
+    "Optimal": Record(Optimal, _optimal, kind=KIND, table=DecisionTable | None, rules=DecisionTable | None),
     "Table": Record(
-        Table, _table, waits=list[list[float]], codes=list[list[int]], margins=list[list[float]],
+        DecisionTable, _table, waits=list[list[float]], codes=list[list[int]], margins=list[list[float]],
         scale=float, step=float, repair=tuple[int, float], pm=tuple[int, float], second=int,
         horizon=float, life=float, grace=float, last_repair=float, keeps_due=bool),
     "Costs": Record(

@@ -1,1 +1,1 @@
-"""Maintenance rules, chunks and workers, estimators and forecasts."""
+"""The verbs that simulate: logs, counts, expected failures and forecasts."""

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,22 +12,21 @@ from numpy.typing import ArrayLike
 from repaircore import _checks
 from repaircore._results import Note, Result, frame
 from repaircore.data.columns import Floats
-from repaircore.engine.paths import Paths
-from repaircore.engine.process import Process
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import Context, key_of
+from repaircore.engine.fleet.paths import Paths
+from repaircore.engine.limits import Limits, capped_notes, given_cap
+from repaircore.engine.machine import Machine
 from repaircore.engine.rule import Rule
+from repaircore.engine.tally import BATCHES, Totals, standard_error
 from repaircore.errors import ModelError, RepaircoreWarning
-from repaircore.models.base import as_model
+from repaircore.models.base import as_belief
 from repaircore.policies.kinds import as_policy
-from repaircore.simulation.averaging import mean_counts, reach_limit
-from repaircore.simulation.beliefs import Belief, belief_of
-from repaircore.simulation.lanes import failure_limit, lanes_of, limit_notes
-from repaircore.simulation.modes import check_rule, common_modes, keyed, pm_kind
-from repaircore.simulation.paths import limit_of
-from repaircore.simulation.totals import Sample, controlled, extend, paths_needed, standard_error
-from repaircore.simulation.workers import Workers, key_of, seed_of
+from repaircore.simulation.precision import Measured, Sample, extend, until_precise
 
 EXACT, SIMULATED = "exact", "simulation with a control variate"
 _MARKS_AT_ONCE = 512  # bounds the size of the sums
+_FIRST_PATHS = 4096  # enough to tell how many more are needed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,11 +92,12 @@ def columns_of(found: ExpectedFailures) -> dict[str, Any]:
     return {name: np.ravel(values) for name, values in columns.items()}
 
 
-def _chain(process: Process, times: Floats, cap: float) -> list[Floats] | None:
+def _chain(machine: Machine, times: Floats, cap: float) -> list[Floats] | None:
     """P(N ≥ n) at each time, if the count is a birth chain that is small enough to solve."""
     chances = []
     for time in times[::-1]:
-        if (reached := process.count_chances(time, cap)) is None:
+        reached = machine.count_chances(time, cap)
+        if reached is None:
             return None
         chances.append(reached)
     return chances[::-1]
@@ -109,98 +109,120 @@ def _mean_of(reached: Floats, cap: float) -> float:
     return float(reached[1:].sum() + later * reached[-1])
 
 
-def _explosion_chance(job: Paths, pool: Workers) -> tuple[Floats, int]:
-    """The share of paths that reach a cap so high that raising it changes nothing."""
-    paths, cap, before = 4096, 64, None
+class _Curves(NamedTuple):
+    """By time. The first two have a line for the whole system, and then one for each mode."""
+
+    values: Floats
+    errors: Floats
+    explosion: Any = None  # the chance of one, if the mean is infinite
+    paths: int = 0
+
+    @classmethod
+    def exact(cls, values: Floats) -> "_Curves":
+        return cls(values, np.zeros(values.shape))
+
+
+def _with_total(by_part: Floats, modes: tuple[str, ...]) -> Floats:
+    total = by_part.sum(axis=0, keepdims=True)
+    return np.concatenate((total, by_part)) if modes else total
+
+
+def _explosion_chance(job: Paths, context: Context) -> Floats:
+    """Find the share of paths that reach a cap so high that raising it changes nothing."""
+    cap, before = 64, None
     while True:
-        high, low = (Sample(replace(job, cap=cap - less)) for less in (0, 1))
-        extend(pool, [(high, paths), (low, paths)])
-        chance = (high.means.failures - low.means.failures).mean(axis=1)
+        high, low = Sample(job.with_cap(cap)), Sample(job.with_cap(cap - 1))
+        extend(context, [(high, _FIRST_PATHS), (low, _FIRST_PATHS)])
+        chance = (high.means.failures[0] - low.means.failures[0]).mean(axis=1)
         settled = before is not None and np.allclose(chance, before, atol=1e-3)
         if (settled and (chance[-1] < 1 or cap >= 4096)) or cap > 10_000:
-            return chance, paths
+            return chance
         cap, before = 4 * cap, chance
 
 
-def _simulated(job: Paths, rtol: float, pool: Workers) -> tuple[Floats, Floats, int]:
-    sample, paths = Sample(job), 4096
-    while True:
-        extend(pool, [(sample, paths)])
-        batches = controlled(sample.means, paths).failures
-        value = batches.mean(axis=1)
-        # What happens on fewer than one path in `paths` may not have been seen at all.
-        error = np.hypot(standard_error(batches), value / paths)
-        excess = float(np.max(error / (rtol * np.abs(value) + 1e-300)))
-        if excess <= 1:
-            return value, error, paths
-        paths = paths_needed(paths, excess, rtol)
-
-
-def _solve(
-    process: Process, rule: Rule, job: Paths, times: Floats, rtol: float, pool: Workers
-) -> tuple[Floats, Floats, Floats, int]:
-    """The mean, its error, the chance of explosion and the paths spent, at rising times."""
-    zeros, job = np.zeros(len(times)), job.at_times(times)
-    if job.cap == math.inf and process.is_deterministic(rule):
-        return job.without_failures(pool.poll).failures[:, 0], zeros, zeros, 0
-    chain = _chain(process, times, job.cap) if rule.is_idle else None
-    if job.cap == math.inf and process.explodes(rule):
+def _without_sampling(
+    machine: Machine, rule: Rule, job: Paths, times: Floats, context: Context
+) -> _Curves | None:
+    """Give one model's means if they are exact or infinite."""
+    if job.cap == math.inf and machine.is_deterministic(rule):
+        failures = job.without_failures(context.poll).failures[..., 0]
+        return _Curves.exact(_with_total(failures, machine.modes))
+    chain = _chain(machine, times, job.cap) if rule.is_idle else None
+    if job.cap == math.inf and machine.explodes(rule):
+        endless = _Curves.exact(np.full((1, len(times)), math.inf))
         if chain:
-            return zeros + math.inf, zeros, np.array([reached[-1] for reached in chain]), 0
-        return zeros + math.inf, zeros, *_explosion_chance(job, pool)
+            return endless._replace(explosion=np.array([reached[-1] for reached in chain]))
+        return endless._replace(explosion=_explosion_chance(job, context), paths=_FIRST_PATHS)
     if chain:
-        return np.array([_mean_of(reached, job.cap) for reached in chain]), zeros, zeros, 0
-    value, error, paths = _simulated(job, rtol, pool)
-    return value, error, zeros, paths
+        return _Curves.exact(np.array([[_mean_of(reached, job.cap) for reached in chain]]))
+    return None
 
 
-def _curve(
-    process: Process, rule: Rule, job: Paths, times: Floats, rtol: float, pool: Workers
-) -> tuple[Floats, int]:
-    """The three lines of `_solve`, at any number of times from 0 on, and the paths spent."""
-    found, paths = np.zeros((3, len(times))), 0
+def _sampled(belief: Belief, jobs: list[Paths], rtol: float, context: Context) -> _Curves:
+    """Every batch has as many paths of each draw, so the error is that of the simulation alone."""
+    samples, sizes = [Sample(job) for job in jobs], [len(x) for x in belief.ensembles]
+
+    def measure(wanted: int) -> Measured:
+        each = math.ceil(wanted / (belief.draws * BATCHES)) * BATCHES
+        extend(context, [(x, each * size) for x, size in zip(samples, sizes, strict=True)])
+        paths, parts = each * belief.draws, len(belief.modes) or 1
+        rows = Totals.rows(parts, has_ledger=False)  # the machine's own come first
+        means = Totals(np.sum([x.sums[:rows] for x in samples], axis=0) * BATCHES / paths, parts)
+        batches = _with_total(means.controlled(paths).failures, belief.modes)
+        value = batches.mean(axis=2)
+        return Measured(value, standard_error(batches), np.abs(value), paths)
+
+    found = until_precise(measure, _FIRST_PATHS, rtol)
+    return _Curves(found.value, found.error, paths=found.paths)
+
+
+def _curves(
+    belief: Belief, rule: Rule, times: Floats, cap: float, rtol: float, key: int, context: Context
+) -> _Curves:
+    """Find the means at any number of rising times, of which the first is 0."""
+    jobs = belief.system.in_turn(rule, times[-1], key, cap, repeat=BATCHES)
+    values, errors = np.zeros((2, 1 + len(belief.modes), len(times)))
+    explosion, paths = None, 0
     for low in range(1, len(times), _MARKS_AT_ONCE):
-        part = slice(low, low + _MARKS_AT_ONCE)
-        *found[:, part], spent = _solve(process, rule, job, times[part], rtol, pool)
-        paths += spent
-    return found, paths
+        rows = slice(low, low + _MARKS_AT_ONCE)
+        marked, found = [job.at_times(times[rows]) for job in jobs], None
+        if belief.is_certain:
+            found = _without_sampling(belief.machine, rule, marked[0], times[rows], context)
+        found = found or _sampled(belief, marked, rtol, context)
+        values[:, rows], errors[:, rows], paths = found.values, found.errors, paths + found.paths
+        if found.explosion is not None:
+            explosion = np.zeros(len(times)) if explosion is None else explosion
+            explosion[rows] = found.explosion
+    return _Curves(values, errors, explosion, paths)
 
 
-def _averaged(
-    belief: Belief,
-    rule: Rule,
-    asked: Floats,
-    rtol: float,
-    covariates: Mapping[str, Any] | None,
-    cap: int | None,
-    seed: int,
-    pool: Workers,
-) -> ExpectedFailures:
-    distinct, where = np.unique(np.append(0, asked), return_inverse=True)
-    limit = failure_limit(belief, distinct[-1]) if cap is None else limit_of(cap)
-    keys = [key_of(seed, 0, i) for i in range(len(belief.groups))]
-    groups = lanes_of(belief, rule, distinct[-1], covariates, 1, limit, keys)
-    modes, paths = common_modes(belief.groups), 0
-    values, errors = np.zeros((2, 1 + len(modes), len(distinct)))
-    for low in range(1, len(distinct), _MARKS_AT_ONCE):
-        part = slice(low, low + _MARKS_AT_ONCE)
-        values[:, part], errors[:, part], spent = mean_counts(
-            groups, modes, distinct[part], rtol, pool
+def _whole_and_modes(
+    belief: Belief, rule: Rule, times: Floats, cap: float, rtol: float, context: Context
+) -> list[_Curves]:
+    """Give one line for the whole system, and one for each mode."""
+    key, machine = context.key("paths"), belief.machine
+    explosive = len(belief.explosive_modes(rule)) if cap == math.inf and belief.modes else 0
+    if (explosive and rule.ties_parts) or (explosive > 1 and machine.frailty):
+        raise ModelError(
+            "the mean is infinite, and the chance of explosion isn't known for explosive modes "
+            "that share a factor or a policy: give cap=, which counts at most so many in each mode"
         )
-        paths += spent
-    notes = [Note("averaged_draws", draws=belief.draws), *belief.notes]
-    if cap is not None:
-        notes.append(Note("capped_by_mode" if max(map(len, groups)) > 1 else "capped", cap=cap))
-    elif paths:
-        notes += limit_notes(limit, reach_limit(groups, pool))
-    method, times = SIMULATED if paths else EXACT, _checks.like(asked, asked)
-
-    def result(*lines: Floats) -> ExpectedFailures:
-        value, error = (_checks.like(asked, line[where[1:]]) for line in lines)
-        return ExpectedFailures(value, error, method, paths, seed, tuple(notes), times)
-
-    whole, *parts = map(result, values, errors)
-    return replace(whole, by_mode=dict(zip(modes, parts, strict=True)))
+    if not (belief.is_certain and belief.modes) or rule.ties_parts:
+        found = _curves(belief, rule, times, cap, rtol, key, context)
+        lines = zip(found.values, found.errors, strict=True)
+        return [found._replace(values=values, errors=errors) for values, errors in lines]
+    # Each mode may have a quicker way. Only means are added, so a shared factor doesn't matter.
+    machine.under(rule)
+    modes = [
+        _curves(belief.only(own), rule, times, cap, rtol, key_of(key, 0, i), context)
+        for i, own in enumerate(machine.by_mode.values())
+    ]
+    modes = [own._replace(values=own.values[0], errors=own.errors[0]) for own in modes]
+    values = np.sum([own.values for own in modes], axis=0)
+    errors = np.where(values < math.inf, np.hypot.reduce([own.errors for own in modes]), 0)
+    safe = [1 - own.explosion for own in modes if own.explosion is not None]
+    explosion = 1 - np.prod(safe, axis=0) if safe else None
+    return [_Curves(values, errors, explosion, sum(own.paths for own in modes)), *modes]
 
 
 def expected_failures(
@@ -250,54 +272,35 @@ def expected_failures(
     >>> round(rc.expected_failures(rc.Poisson(rc.Weibull(1000, 2)), 3000).value, 9)
     9.0
     """
-    asked, rtol, seed = _checks.ages("times", times), _checks.fraction("rtol", rtol), seed_of(rng)
-    rule = as_policy(policy).compile()
-    if belief := belief_of(model):
-        with Workers(workers, executor, "simulating") as pool:
-            return _averaged(belief, rule, asked, rtol, covariates, cap, seed, pool)
-    process = as_model(model).compile().for_system(covariates)
-    distinct, where = np.unique(np.append(0, asked), return_inverse=True)
-    check_rule(process, rule)
-    pm_kind(process, rule)
-    limit, parts = limit_of(cap), process.by_mode
-    jobs = [replace(part.paths(rule, distinct[-1], 0), cap=limit) for part in parts.values()]
-    endless = [cap is None and part.explodes(rule) for part in parts.values()]
-    if process.shares_frailty and sum(endless) > 1:
-        raise ModelError(
-            "the mean is infinite, and the chance of explosion isn't known for several explosive "
-            "modes that share a factor: give cap=, which counts at most so many in each mode"
-        )
-    # Only means are added, so each mode may as well have factors of its own.
-    jobs = keyed(jobs, key_of(seed, 0), shares_frailty=False)
-    with Workers(workers, executor, "simulating") as pool:
-        curves = [
-            _curve(part, rule, job, distinct, rtol, pool)
-            for part, job in zip(parts.values(), jobs, strict=True)
-        ]
+    asked, rtol = _checks.ages("times", times), _checks.fraction("rtol", rtol)
+    rule, belief = as_policy(policy).compile(), as_belief(model).for_system(covariates)
+    distinct, places = np.unique(np.append(0, asked), return_inverse=True)
+    limit = Limits.of(belief).cap_over(distinct[-1]) if cap is None else given_cap(cap)
+    notes = belief.remarks()
+    with Context(rng, workers, executor, "simulating") as context:
+        curves = _whole_and_modes(belief, rule, distinct, limit, rtol, context)
+        if cap is not None:
+            notes.append(belief.cap_note(cap))
+        elif limit < math.inf and curves[0].paths:
+            run = belief.system.under(rule, distinct[-1], context.key("paths"), limit)
+            notes += capped_notes(limit, run.reach_caps(BATCHES, context))
 
-    def result(found: Floats, paths: int, explodes: bool) -> ExpectedFailures:
-        value, error, chance = (_checks.like(asked, line[where[1:]]) for line in found)
-        times = _checks.like(asked, asked)
-        if explodes:
-            by, last = float(distinct[-1]), float(found[2, -1])
-            note = Note("mean_explodes", by=by, chance=last, exact=not paths)
-            return ExpectedFailures(value, error, "infinite", paths, seed, (note,), times, chance)
-        code = "capped_by_mode" if len(parts) > 1 else "capped"
-        notes = () if cap is None else (Note(code, cap=cap),)
+    def as_asked(line: Floats) -> Any:
+        return _checks.like(asked, line[places[1:]])
+
+    def result(found: _Curves) -> ExpectedFailures:
+        figures = as_asked(found.values), as_asked(found.errors)
+        source, ages = (found.paths, context.seed), _checks.like(asked, asked)
+        if found.explosion is None:
+            method = SIMULATED if found.paths else EXACT
+            return ExpectedFailures(*figures, method, *source, tuple(notes), ages)
+        last = {"by": float(distinct[-1]), "chance": float(found.explosion[-1])}
+        note = Note("mean_explodes", **last, exact=not found.paths)
         return ExpectedFailures(
-            value, error, SIMULATED if paths else EXACT, paths, seed, notes, times
+            *figures, "infinite", *source, (note,), ages, as_asked(found.explosion)
         )
 
-    each = {m: result(*x, flag) for m, x, flag in zip(parts, curves, endless, strict=True)}
-    if None in each:
-        whole = each[None]
-    else:
-        values, errors, chances = np.stack([found for found, _ in curves], axis=1)
-        value = values.sum(axis=0)
-        error = np.where(value < math.inf, np.hypot.reduce(errors), 0)
-        found = np.array([value, error, 1 - np.prod(1 - chances, axis=0)])
-        spent = sum(paths for _, paths in curves)
-        whole = replace(result(found, spent, any(endless)), by_mode=each)
-    if any(endless):
+    whole, *modes = map(result, curves)
+    if whole.explosion_chance is not None:
         warnings.warn(whole.notes[0], RepaircoreWarning, stacklevel=2)
-    return whole
+    return replace(whole, by_mode=dict(zip(belief.modes, modes, strict=True)))

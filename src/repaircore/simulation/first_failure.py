@@ -1,20 +1,20 @@
 """How long each system will run from its present state."""
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from repaircore.data.columns import Floats
-from repaircore.engine.paths import Poll
+from repaircore.engine.context import Context, Poll
+from repaircore.engine.fleet.run import FleetRun
 from repaircore.errors import ExplosionError
-from repaircore.simulation.prospects import Prospects, runs_of
-from repaircore.simulation.workers import Workers
 
-_LINES_AT_ONCE = 16_384  # bounds the memory of a call of the kernel
-_LINES_SOLVED = 4096  # together, so that all wait for the slowest
+_LINES_SOLVED = 4096  # of each structure together, so that all wait for the slowest
 _THINNING = 16  # one draw in so many gives the first guess
+_LINES_THINNED = 2048  # with fewer, the calls for a first guess cost more than they save
 _MOST_TASKS = 64
 
 Survival = Callable[[Floats], Floats]
@@ -59,27 +59,28 @@ def _quantile(survival: Survival, levels: Floats, guess: Floats, slope: Any = 1.
     return np.where(x >= 600, np.inf, np.exp(x))
 
 
-def _survival(groups: list[Prospects], as_fleet: bool, poll: Poll) -> Survival:
-    """The chance of no failure by line of waits and system, averaged over all the draws."""
-    size, draws = len(groups[0]), sum(group.draws for group in groups)
+def _survival_of_each(run: FleetRun, poll: Poll) -> Survival:
+    """Average the chance of no failure over the draws, by line of waits and system."""
+    return lambda waits: np.exp(run.log_survival(waits, poll)).mean(axis=2)
 
-    def summed(group: Prospects, waits: Floats) -> Floats:
-        step = max(1, _LINES_AT_ONCE * size // (group.lines * len(waits)))
-        blocks = (
-            (group if step >= size else group.part(low, min(low + step, size))).log_survival(
-                waits[:, low : low + step], poll
-            )
-            for low in range(0, size, step)
-        )
-        if as_fleet:
-            return np.exp(sum(logs.sum(axis=1, keepdims=True) for logs in blocks)).sum(axis=2)
-        return np.concatenate([np.exp(logs).sum(axis=2) for logs in blocks], axis=1)
+
+def _survival_of_all(runs: Sequence[FleetRun], part: int | None, poll: Poll) -> Survival:
+    """Do the same for the whole fleet, as if it were one system."""
+    shares = [share for run in runs for share in run.split(_step(run))]
 
     def survival(waits: Floats) -> Floats:
-        waits = np.broadcast_to(waits, (len(waits), size))
-        return np.sum([summed(group, waits) for group in groups], axis=0) / draws
+        logs = sum(
+            share.log_survival(waits.repeat(len(share), axis=1), poll, part).sum(axis=1)
+            for share in shares
+        )
+        return np.exp(logs).mean(axis=1, keepdims=True)
 
     return survival
+
+
+def _step(run: FleetRun) -> int:
+    """Find how many systems to solve for together."""
+    return max(8, _LINES_SOLVED * len(run.sizes) * len(run) // run.lines)
 
 
 def _first_guess(rough: Survival, levels: Floats, guess: Floats) -> tuple[Floats, Any]:
@@ -92,46 +93,47 @@ def _first_guess(rough: Survival, levels: Floats, guess: Floats) -> tuple[Floats
 
 
 def _solve(
-    groups: list[Prospects], as_fleet: bool, horizons: Floats, levels: Floats, poll: Poll
+    survival_of: Callable[[Sequence[FleetRun]], Survival],
+    runs: Sequence[FleetRun],
+    guess: Floats,
+    levels: Floats,
 ) -> Floats:
-    """A line for each system, or one for all: the chance of no failure, then the quantiles."""
-    survival, slope = _survival(groups, as_fleet, poll), 1.0
+    """Find the quantiles by level, from a `guess` at each system's or at the fleet's."""
+    slope, guess, draws = 1.0, np.tile(guess, (len(levels), 1)), runs[0].draws
     if not len(levels):
-        return survival(horizons[None]).T
-    usual = horizons.max(keepdims=True) / len(horizons) if as_fleet else horizons
-    guess = np.tile(usual, (len(levels), 1))
-    # Below this size the calls cost more than their lines.
-    if (many := [x for x in groups if x.draws >= _THINNING and x.lines >= 1024]) and (
-        2 * sum(x.draws for x in many) > sum(x.draws for x in groups)
-    ):
-        rough = _survival([group.thinned(_THINNING) for group in many], as_fleet, poll)
+        return guess
+    if draws >= _THINNING and sum(run.lines for run in runs) >= _LINES_THINNED:
+        rough = survival_of([run.thinned(draws // _THINNING) for run in runs])
         with suppress(ExplosionError):
             guess, slope = _first_guess(rough, levels, guess)
-    return np.transpose([*survival(horizons[None]), *_quantile(survival, levels, guess, slope)])
+    return _quantile(survival_of(runs), levels, guess, slope)
 
 
-def _task(
-    groups: list[Prospects], step: int | None, horizons: Floats, levels: Floats, poll: Poll
-) -> Floats:
-    """For `step` systems at a time; or with none, for the fleet."""
-    if step is None:
-        return _solve(groups, True, horizons, levels, poll)
-    runs = runs_of(groups, step)
-    return np.concatenate([_solve(x, False, horizons[i : i + step], levels, poll) for x, i in runs])
+def _for_systems(run: FleetRun, levels: Floats, poll: Poll) -> Floats:
+    lines = []
+    for share in run.split(_step(run)):
+        waits = _solve(lambda x: _survival_of_each(x[0], poll), [share], share.horizon, levels)
+        chances = _survival_of_each(share, poll)(share.horizon[None])
+        lines.append(np.concatenate((chances, waits)).T)
+    return np.concatenate(lines)
+
+
+def _for_fleet(runs: Sequence[FleetRun], part: int | None, levels: Floats, poll: Poll) -> Floats:
+    shares = (share for run in runs for share in run.split(_step(run)))
+    logs = sum(x.log_survival(x.horizon[None], poll, part).sum(axis=1) for x in shares)
+    guess = np.array([max(run.horizon.max() for run in runs) / sum(map(len, runs))])
+    waits = _solve(lambda own: _survival_of_all(own, part, poll), runs, guess, levels)
+    return np.append(np.exp(logs).mean(), waits)[None]
 
 
 def first_failures(
-    groups: list[Prospects], horizons: Floats, levels: Floats, modes: list[str], pool: Workers
+    runs: Sequence[FleetRun], levels: Floats, modes: int, context: Context
 ) -> Floats:
-    """For each system, the fleet, then each mode: the chance of no failure, then the quantiles.
-
-    `horizons` are by system. The chances are averaged over all the draws of all the groups.
-    """
-    size, lines = len(horizons), sum(group.lines for group in groups)
-    step = max(8, _LINES_SOLVED * len(groups) * size // lines)
-    run = step * -(-size // (step * _MOST_TASKS))
-    totals = [groups, *([group.only(mode) for group in groups] for mode in modes)]
-    tasks: list[Any] = [(total, None, horizons, levels) for total in totals]
-    tasks += [(x, step, horizons[low : low + run], levels) for x, low in runs_of(groups, run)]
-    found = list(pool.map(_task, tasks))
+    """For each system, the fleet, then each mode: find the chance of no failure, and quantiles."""
+    totals = [(runs, part, levels) for part in (None, *range(modes))]
+    size = sum(map(len, runs))
+    steps = (_step(run) * -(-size // (_step(run) * _MOST_TASKS)) for run in runs)
+    shares = [(x, levels) for run, step in zip(runs, steps, strict=True) for x in run.split(step)]
+    tasks = [(_for_fleet, *task) for task in totals] + [(_for_systems, *task) for task in shares]
+    found = list(context.map(operator.call, tasks))
     return np.concatenate(found[len(totals) :] + found[: len(totals)])

@@ -4,91 +4,133 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from repaircore import _checks
 from repaircore._results import Note
-from repaircore.data.columns import Floats
+from repaircore.costs import Prices
+from repaircore.data.columns import Floats, Ints
 from repaircore.data.log import EventLog, as_log
-from repaircore.engine.draws import Draws, draws_of
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import Context, Poll
+from repaircore.engine.fleet.due import Due
+from repaircore.engine.fleet.run import FleetRun
+from repaircore.engine.fleet.state import Caps, FleetState
+from repaircore.engine.limits import EXPLODED, Limits, capped_notes, given_cap
 from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError, RepaircoreWarning
-from repaircore.models.base import as_model
+from repaircore.models.base import Model, as_belief
 from repaircore.policies.kinds import as_policy
-from repaircore.simulation.beliefs import belief_of
-from repaircore.simulation.budgeting import Prices, prices_of
+from repaircore.simulation.budget import budget_prices
 from repaircore.simulation.first_failure import first_failures
-from repaircore.simulation.lanes import failure_limit, limit_notes
-from repaircore.simulation.modes import check_rule, common_modes
-from repaircore.simulation.outlook import Forecast, Outlook
-from repaircore.simulation.paths import limit_of
 from repaircore.simulation.periods import Periods, periods_ahead
-from repaircore.simulation.prospects import Prospects, prospects_after
-from repaircore.simulation.tallying import EXPLODED, Order, budget_of, tally
-from repaircore.simulation.workers import Workers, key_of, seed_of
+from repaircore.simulation.results import Forecast, Outlook
+from repaircore.simulation.tallying import Order, budget_of, tally
 
-_MAX_CELLS = 20_000_000  # paths times periods
-
-
-def _until(state: Prospects, horizons: Floats) -> Prospects:
-    if np.ptp(horizons) == 0:
-        return state
-    return replace(state, modes={mode: x.until(horizons) for mode, x in state.modes.items()})
-
-
-def _explosive(groups: Sequence[Draws], rule: Rule) -> set[Any]:
-    """The modes in which some draw can fail infinitely often."""
-    parts = (pair for group in groups for pair in group.by_mode.items())
-    return {mode for mode, part in parts if any(each.explodes(rule) for each in part.each())}
+QUANTILES = (0.05, 0.5, 0.95)
+_MOST_CELLS = 20_000_000  # paths times periods, which the fleet's sums hold
+_PATHS_IN_ALL, _PATHS_OF_EACH = 200_000, 1000  # by default: over all systems, and at least for each
+# By default a forecast simulates at most this many failures, in all or else for each system, which
+# is about half a second's work. It has fewer paths for that, but no fewer than the last.
+_FAILURES_IN_ALL, _FAILURES_OF_EACH, _FEWEST_PATHS = 5e7, 5e6, 128
+_PILOT = 8  # systems, and draws, that show how many failures a path has
 
 
-def forecast_draws(
-    groups: Sequence[Draws],
-    log: EventLog,
-    rule: Rule,
-    ahead: Periods,
-    *,
-    resolution: float | None,
-    before_start: str,
-    levels: Floats,
-    paths: int,
-    cap: int | None,
-    seed: int,
-    pool: Workers,
-    notes: Sequence[Note] = (),
-    limit: int | None = None,
-    budgets: bool = False,
-    prices: Prices | None = None,
-    next_failure: bool = True,
+class Maintained(NamedTuple):
+    """The systems at some places in the log, and the rule that they are kept by from now on."""
+
+    places: Ints
+    rule: Rule
+    due: Due | None = None  # their first actions, if those aren't left to the rule
+
+
+class Request(NamedTuple):
+    """What a forecast is to give. The fields are the arguments of `forecast`, checked."""
+
+    ahead: Periods
+    levels: Floats
+    paths: int
+    may_cut_paths: bool = True  # whether `paths` is a default, to be lowered if they are long
+    cap: int | None = None
+    budgets: bool = False
+    prices: Prices | None = None
+    next_failure: bool = True
+
+
+def _caps(belief: Belief, rules: Sequence[Rule], request: Request) -> tuple[Caps, set[Any]]:
+    """Find the caps on a path's failures, and the modes whose cap stands for infinity."""
+    if request.cap is not None:
+        return given_cap(request.cap), set()
+    cap = Limits.of(belief).cap_over(float(request.ahead.horizons.max()))
+    if cap < math.inf:
+        return cap, set()
+    endless = set().union(*map(belief.explosive_modes, rules))
+    modes = (mode for machine in belief.machines for mode in machine.parts)
+    return {mode: EXPLODED if mode in endless else cap for mode in modes}, endless
+
+
+def _affordable_paths(runs: Sequence[FleetRun], poll: Poll) -> int:
+    size, pilot = sum(map(len, runs)), runs[0].select(0, _PILOT)
+    pilot = pilot.thinned(min(_PILOT, pilot.draws))
+    failures = sum(int(found.failures.sum()) for found in pilot.count(1, 1, None, poll))
+    each = max(failures / (len(pilot) * pilot.draws), 1)
+    return max(int(max(_FAILURES_IN_ALL / size, _FAILURES_OF_EACH) / each), _FEWEST_PATHS)
+
+
+def _outlooks(names: Sequence[str | None], counts: Any, waits: Floats, levels: Floats) -> list:
+    """`counts` has the means by period, the errors and the quantiles. All have a line by name."""
+    means, errors, quantiles = counts
+    keys, outlooks = levels.tolist(), []
+    columns = means.sum(axis=1).tolist(), errors.tolist(), means, quantiles.tolist(), waits.tolist()
+    for name, total, error, by_period, own, (chance, *wait) in zip(names, *columns, strict=True):
+        by_level = dict(zip(keys, own, strict=True)), dict(zip(keys, wait, strict=False))
+        outlooks.append(Outlook(name, total, error, by_period, by_level[0], chance, by_level[1]))
+    return outlooks
+
+
+def _ranked(names: Sequence[str], outlooks: Sequence[Outlook]) -> dict[str, Outlook]:
+    """Put those with the most failures first."""
+    pairs = zip(names, outlooks, strict=True)
+    return dict(sorted(pairs, key=lambda pair: (-pair[1].expected, pair[1].no_failure)))
+
+
+def forecast_fleet(
+    belief: Belief,
+    fleet: FleetState,
+    classes: Sequence[Maintained],
+    request: Request,
+    context: Context,
+    remarks: Sequence[Note],
 ) -> Forecast:
-    """The forecast of a mixture, in which every line of every group has the same weight.
-
-    One path of the fleet has one draw for all its systems. `paths` is rounded up to a multiple of
-    the draws, and `levels` must rise. It is by mode too if all the groups have the same modes.
-    With no `cap`, a path stops at `limit`, and a note says how many did. With neither, an explosive
-    draw makes the mean infinite. If it `budgets`, then `prices` add the cost.
-    """
-    histories = [group.process.history(log, resolution, before_start) for group in groups]
-    notes = [*{note.code: note for each in histories for note in each.notes}.values(), *notes]
-    names = {tuple(group.process.by_mode) for group in groups}
-    modes, most = common_modes(groups), limit if cap is None else cap
-    endless = _explosive(groups, rule) if most is None else set()
-    caps = {mode: EXPLODED if mode in endless else limit_of(most) for own in names for mode in own}
-    horizons, longest = ahead.horizons, float(ahead.horizons.max())
-    states = [
-        _until(prospects_after(group, history, rule, longest, key_of(seed, 3, i), caps), horizons)
-        for i, (group, history) in enumerate(zip(groups, histories, strict=True))
+    """Run a fleet on from its state. One path has one draw for all its systems."""
+    log, ahead, levels, modes = fleet.log, request.ahead, request.levels, fleet.modes
+    assert log is not None
+    caps, endless = _caps(belief, [own.rule for own in classes], request)
+    runs = [
+        fleet.select(places).under(
+            rule, ahead.horizons[places], context.key("forecast", i), caps, due
+        )
+        for i, (places, rule, due) in enumerate(classes)
     ]
-    draws, size = sum(state.draws for state in states), log.n_systems
+    paths = request.paths
+    if request.may_cut_paths:
+        paths = min(paths, _affordable_paths(runs, context.poll))
+        if paths < min(fleet.draws, request.paths):
+            runs = [run.thinned(paths) for run in runs]
+    draws = runs[0].draws
     each = -(-paths // draws)
-    order = Order(each, ahead, levels, modes, endless, rule, budgets, prices)
-    (means, variances, counts), cumulative, sums = tally(states, order, pool)
+    order = Order(each, ahead, levels, modes, endless, request.budgets, request.prices)
+    (means, variances, counts), cumulative, sums = tally(runs, order, context)
     # With several draws, the error is mostly in which draws they happen to be.
     samples = each if draws == 1 else draws
     errors = np.sqrt(variances / samples)
-    waits = first_failures(states, horizons, levels if next_failure else levels[:0], modes, pool)
+    waits = first_failures(
+        runs, levels if request.next_failure else levels[:0], len(modes), context
+    )
+
+    notes, size = [*fleet.notes, *remarks], len(fleet)
     if endless:
         notes.append(Note("forecast_explodes", limit=EXPLODED))
         warnings.warn(notes[-1], RepaircoreWarning, stacklevel=3)
@@ -96,45 +138,35 @@ def forecast_draws(
         means[lines], errors[lines] = math.inf, 0
         counts[lines[:, None] & (counts >= EXPLODED)] = math.inf
         cumulative[cumulative >= EXPLODED] = math.inf
-    elif cap is not None:
-        notes.append(Note("capped_by_mode" if max(map(len, names)) > 1 else "capped", cap=cap))
-    elif limit is not None:
-        notes += limit_notes(limit, [sums.capped.reshape(-1, each) > 0])
-    if log.pm_kinds and rule.is_idle:
+    elif request.cap is not None:
+        notes.append(belief.cap_note(request.cap))
+    elif isinstance(caps, int | float):
+        notes += capped_notes(caps, [sums.capped.reshape(-1, each) > 0])
+    if log.pm_kinds and all(own.rule.is_idle for own in classes):
         notes.append(Note("no_pm_ahead"))
     notes += ahead.notes
-    budget = budget_of(sums, order, samples, log.unit, notes) if budgets else None
+    if request.budgets and sums.capped.any() and any(own.rule.ties_parts for own in classes):
+        notes.append(Note("budget_cut_short", paths=float(np.mean(sums.capped > 0))))
+    if request.prices and request.prices.costs.revenue_per_time:
+        notes.append(Note("budget_without_revenue"))
 
-    def by_level(values: Any) -> dict[float, Any]:
-        return dict(zip(keys, values, strict=True)) if len(values) else {}
-
-    def ranked(labels: Sequence[str], low: int) -> dict[str, Outlook]:
-        own = slice(low, low + len(labels))
-        places = np.lexsort((waits[own, 0], -totals[own])).tolist()
-        return {labels[i]: outlooks[low + i] for i in places}
-
-    keys, totals = levels.tolist(), means.sum(axis=1)
-    columns = totals.tolist(), errors.tolist(), means, counts.tolist(), waits.tolist()
-    outlooks = [
-        Outlook(name, total, error, parts, by_level(count), wait[0], by_level(wait[1:]))
-        for name, total, error, parts, count, wait in zip(
-            (*log.systems, *[None] * (1 + len(modes))), *columns, strict=True
-        )
-    ]
+    systems = [log.systems[i] for own in classes for i in own.places.tolist()]
+    names = [*systems, *[None] * (1 + len(modes))]
+    outlooks = _outlooks(names, (means, errors, counts), waits, levels)
     return Forecast(
-        outlooks[size],
-        ranked(log.systems, 0),
-        ahead.times,
-        by_level(cumulative.T),
-        each * draws,
-        seed,
-        log.unit,
-        tuple(notes),
-        ranked(modes, size + 1),
-        budget,
-        ahead.start,
-        ahead.dates,
-        dict(zip(log.systems, horizons.tolist(), strict=True)),
+        fleet=outlooks[size],
+        systems=_ranked(systems, outlooks[:size]),
+        times=ahead.times,
+        cumulative=dict(zip(levels.tolist(), cumulative.T, strict=True)),
+        paths=each * draws,
+        seed=context.seed,
+        unit=log.unit,
+        notes=tuple(notes),
+        by_mode=_ranked(modes, outlooks[size + 1 :]),
+        budget=budget_of(sums, order, samples, log.unit, notes) if request.budgets else None,
+        start=ahead.start,
+        dates=ahead.dates,
+        horizons=dict(zip(log.systems, ahead.horizons.tolist(), strict=True)),
     )
 
 
@@ -147,7 +179,7 @@ def forecast(
     costs: Any = None,
     durations: Any = None,
     periods: int | None = None,
-    quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+    quantiles: Sequence[float] = QUANTILES,
     next_failure: bool = True,
     paths: int | None = None,
     uncertainty: bool = False,
@@ -183,7 +215,8 @@ def forecast(
         False leaves out the quantiles of the time to the next failure, which are most of the work
         for a large fleet under many draws.
     paths
-        For each system; by default from 1000 in a large fleet to 200,000 for one system.
+        For each system; by default from 1000 in a large fleet to 200,000 for one system, and fewer
+        if they have very many failures.
     uncertainty, samples
         With a `Fit`: spread the paths over this many bootstrap draws of the parameters.
     cap
@@ -212,51 +245,39 @@ def forecast(
     >>> rc.forecast(model, new, [500, 1200], **plan).budget.cost.by_period.tolist()
     [50.0, 100.0]
     """
-    belief, rule, seed = belief_of(model), as_policy(policy).compile(), seed_of(rng)
-    fitted: Any = belief or model
-    model = None if belief else as_model(model)
-    ahead = periods_ahead(ahead, as_log(log), periods)
-    size, periods = log.n_systems, len(ahead.times)
+    rule, ahead = as_policy(policy).compile(), periods_ahead(ahead, as_log(log), periods)
+    belief = as_belief(model, log)
+    belief.check_pm_kind(rule)
+    if resolution is not None:
+        belief = replace(belief, resolution=resolution)
+    if before_start is not None:
+        belief = replace(belief, before_start=before_start)
     levels = np.unique([_checks.fraction("a quantile", q) for q in np.ravel(quantiles).tolist()])
-    usual = min(max(200_000 // size, 1000), _MAX_CELLS // periods)
-    paths = usual if paths is None else _checks.whole("paths", paths, 2, _MAX_CELLS // periods)
-    resolution = getattr(fitted, "resolution", None) if resolution is None else resolution
-    if before_start is None:
-        before_start = getattr(fitted, "before_start", "unknown")
-    with Workers(workers, executor, "forecasting") as pool:
-        if belief:
-            groups, limit = belief.groups, failure_limit(belief, float(ahead.horizons.max()))
-            prices = prices_of(costs, durations, (group.process for group in groups))
-            notes = [Note("averaged_draws", draws=belief.draws), *belief.notes]
-        else:
-            if uncertainty and not hasattr(fitted, "draws"):
+    most = _MOST_CELLS // len(ahead.times)
+    usual = min(max(_PATHS_IN_ALL // log.n_systems, _PATHS_OF_EACH), most)
+    prices = budget_prices(costs, durations, belief)
+    request = Request(
+        ahead,
+        levels,
+        usual if paths is None else _checks.whole("paths", paths, 2, most),
+        may_cut_paths=paths is None,
+        cap=cap,
+        budgets=policy is not None or prices is not None,
+        prices=prices,
+        next_failure=next_failure,
+    )
+    with Context(rng, workers, executor, "forecasting") as context:
+        fleet, remarks = belief.given(log), belief.remarks()
+        if uncertainty and belief.is_certain:
+            if not hasattr(model, "draws"):
                 raise ModelError("uncertainty=True needs the result of rc.fit, not a bare model")
-            processes = [model.for_log(log).compile()]
-            # Bad input is refused before the bootstrap is paid for.
-            processes[0].history(log, resolution, before_start)
-            check_rule(processes[0], rule)
-            prices = prices_of(costs, durations, processes)
-            notes = [] if fitted is model else [Note("plug_in")]
-            if uncertainty:
-                models, remarks = fitted.draws(samples, seed, pool)
-                notes = [Note("bootstrap_draws", draws=len(models)), *remarks]
-                processes = [each.compile() for each in models]
-            groups, limit = draws_of(processes), None
-        return forecast_draws(
-            groups,
-            log,
-            rule,
-            ahead,
-            resolution=resolution,
-            before_start=before_start,
-            levels=levels,
-            paths=paths,
-            cap=cap,
-            seed=seed,
-            pool=pool,
-            notes=notes,
-            limit=limit,
-            budgets=policy is not None or prices is not None,
-            prices=prices,
-            next_failure=next_failure,
-        )
+            fleet.under(rule, 0.0, 0)  # so that a bad policy is refused before the bootstrap
+            models, notes = model.draws(samples, context)
+            remarks = [Note("bootstrap_draws", draws=len(models)), *notes]
+            # The refits say how unsure one form is, so like that form they have no limits.
+            belief = replace(belief, ensembles=Belief.of(models).ensembles, log=None)
+            fleet = belief.given(log)
+        elif belief.is_certain and not isinstance(model, Model):
+            remarks = [Note("plug_in")]
+        everyone = Maintained(np.arange(log.n_systems), rule)
+        return forecast_fleet(belief, fleet, [everyone], request, context, remarks)

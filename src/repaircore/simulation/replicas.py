@@ -14,17 +14,14 @@ from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import END, FAILURE, REPLACEMENT, START
 from repaircore.data.log import EventLog, assemble_log
 from repaircore.data.rows import Rows
-from repaircore.engine import codes
-from repaircore.engine.draws import draws_of
-from repaircore.engine.likelihood import has_past
-from repaircore.engine.paths import MAX_EVENTS, Paths, Poll, Stops, new_paths
-from repaircore.engine.process import Process
-from repaircore.engine.replicas import unseen_pms, unwatched_events
-from repaircore.engine.rule import RUN_TO_FAILURE
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import Poll, key_of
+from repaircore.engine.fleet.state import FleetState, Timetable
+from repaircore.engine.history.likelihood import has_past
+from repaircore.engine.history.unseen import unseen_pms, unwatched_events
+from repaircore.engine.limits import replica_cap
+from repaircore.engine.machine import Machine
 from repaircore.models.base import Model
-from repaircore.simulation.modes import keyed, merged_events
-from repaircore.simulation.prospects import prospects_after
-from repaircore.simulation.workers import key_of
 
 
 class _Events(NamedTuple):
@@ -64,10 +61,10 @@ def _frame(log: EventLog) -> _Events:
 
 
 def _log(
-    process: Process, like: EventLog, events: _Events, size: int, since: Floats | None = None
+    machine: Machine, like: EventLog, events: _Events, size: int, since: Floats | None = None
 ) -> EventLog:
     """Of as many copies of the systems of `like` as make `size`."""
-    modes, count = [mode for mode in process.by_mode if mode is not None], size // like.n_systems
+    modes, count = list(machine.modes), size // like.n_systems
     details: dict[str, Any] = {"mode": events.mode} if modes else {}
     if since is not None and np.isfinite(since).any():
         details["failed_after"] = since
@@ -78,41 +75,43 @@ def _log(
     return assemble_log(rows, like.pm_kinds, modes=modes, covariates=covariates)
 
 
-def _jobs(
-    process: Process, log: EventLog, begin: Floats, end: Floats, planned: _Events, first: int
-) -> list[Paths]:
-    """For each mode, a path from `begin` to `end` of each system, untouched so far.
-
-    An explosive mode stops at about twice the most failures of a real system, watched or not.
-    """
-    size, rows, stops, jobs = log.n_systems, log.rows, Stops(), []
-    if len(planned.code):
-        bounds = np.searchsorted(planned.owner, np.arange(len(end) + 1))
-        times = planned.place.imag.copy()
-        stops = Stops(codes.TIMES, times=times, codes=planned.code, bounds=bounds)
+def _caps(machine: Machine, log: EventLog, begin: Floats) -> dict[Any, float]:
+    """Stop an explosive mode at about twice the most failures of a real system, watched or not."""
+    rows = log.rows
     most = np.bincount(rows.owner[rows.code == FAILURE], minlength=1).max()
-    unwatched = np.maximum(rows.windows[0] - begin[:size], 0)
+    unwatched = np.maximum(rows.windows[0] - begin[: log.n_systems], 0)
     np.add.at(unwatched, rows.owner[rows.resumes], np.diff(log.time)[rows.resumes - 1])
     most += math.ceil(unwatched.max() * log.n_failures / (log.exposure or 1))
-    for part in process.by_mode.values():
-        multipliers = np.tile(part.log_multipliers(log.covariates, size), len(end) // size)
-        job = new_paths(part.with_pm(log.pm_kinds), RUN_TO_FAILURE, end, 0, multipliers, begin)
-        cap = min(2 * most + 10, MAX_EVENTS // 2) if part.explodes() else math.inf
-        limit = max(MAX_EVENTS, 10 * len(log))
-        jobs.append(replace(job, rule=stops, repeat=1, first_path=first, max_events=limit, cap=cap))
-    return jobs
+    each = machine.by_mode.items()
+    return {mode: replica_cap(most) if own.explodes() else math.inf for mode, own in each}
 
 
-def _failures(jobs: list[Paths], poll: Poll) -> tuple[_Events, Floats]:
-    """And when each system reached its cap, or infinity."""
-    size = len(jobs[0].starts)
-    time, code, mode, sizes = merged_events(jobs, jobs[0].first_path, size, poll)
-    events, last = _events(np.repeat(np.arange(size), sizes), time, code, mode), sizes.cumsum() - 1
-    return events.take(code == FAILURE), np.where(code[last] == END, math.inf, time[last])
+def _untouched(belief: Belief, log: EventLog, ages: Floats) -> FleetState:
+    """Make copies of the log's systems that have run to these ages with no event."""
+    names, copies = {x.name for x in belief.machines[0].covariates}, len(ages) // log.n_systems
+    covariates = {name: np.tile(x, copies) for name, x in log.covariates.items() if name in names}
+    return belief.new(len(ages), covariates).aged(ages)
+
+
+def _failures(
+    fleet: FleetState,
+    log: EventLog,
+    planned: _Events,
+    span: tuple[Floats, Floats],
+    key: int,
+    first: int,
+    poll: Poll,
+) -> tuple[_Events, Floats]:
+    """Simulate each system over its span. Also gives when each reached its cap, or infinity."""
+    work = Timetable(planned.owner, planned.place.imag, planned.code, log.pm_kinds)
+    run = fleet.along(work, *span, key, _caps(fleet.starts[0].machine, log, span[0]))
+    (found,) = replace(run, first=first).events(1, poll, at_least=10 * len(log))
+    events = _events(found.path, found.time, found.code, found.part)
+    return events.take(found.code == FAILURE), found.capped_at
 
 
 def _by_window(
-    process: Process, log: EventLog, frame: _Events, key: int, first: int, poll: Poll
+    belief: Belief, log: EventLog, frame: _Events, key: int, first: int, poll: Poll
 ) -> tuple[_Events, Floats]:
     """With no event in a gap: each window goes on from the state that those before have left."""
     closes = np.flatnonzero(frame.code == END)
@@ -127,20 +126,13 @@ def _by_window(
         begin[owner[opens]], end[owner[shuts]] = time[opens], time[shuts]
         planned = frame.take((frame.code >= REPLACEMENT) & (window == turn))
         horizon = np.where(stop < math.inf, begin, end)
-        jobs = _jobs(process, log, begin, horizon, planned, first)
-        jobs = keyed(jobs, key_of(key, 2, turn), process.shares_frailty)
         if turn:
-            past = _log(process, log, _joined(failures, frame.take((window < turn) | opens)), size)
-            history = process.history(past, None, "untouched")
-            states = prospects_after(
-                draws_of([process])[0], history, RUN_TO_FAILURE, 1, key_of(key, 3, turn), {}
-            )
-            for job, state in zip(jobs, states.modes.values(), strict=True):
-                span = [codes.BEGIN, codes.HORIZON]
-                starts = state.paths(first, 1).starts
-                starts[:, span] = job.starts[:, span]
-                job.starts[:] = starts
-        more, capped = _failures(jobs, poll)
+            rows = _joined(failures, frame.take((window < turn) | opens))
+            fleet = belief.given(_log(belief.machines[0], log, rows, size))
+        else:
+            fleet = _untouched(belief, log, begin)
+        own_key = key_of(key, 2, turn)
+        more, capped = _failures(fleet, log, planned, (begin, horizon), own_key, first, poll)
         failures, stop = _joined(failures, more), np.minimum(stop, capped)
     return failures, stop
 
@@ -202,22 +194,23 @@ def replicas(
 
     An unwatched system goes on failing and being serviced, unless it is left "untouched".
     """
-    process, size, rows, own = model.compile(), log.n_systems, log.rows, _frame(log)
+    machine, size, rows, own = model.compile(), log.n_systems, log.rows, _frame(log)
+    belief = Belief.of([model], before_start="untouched")
     frame, (begin, end) = _copies(own, size, count), np.tile(rows.windows, count)
     remembers = (rows.code == START).any() and any(
-        has_past(part, log) for part in process.by_mode.values()
+        has_past(part, log) for part in machine.parts.values()
     )
     if remembers and before_start == "untouched" and len(rows.resumes):
-        failures, stop = _by_window(process, log, frame, key, first * size, poll)
+        failures, stop = _by_window(belief, log, frame, key, first * size, poll)
     else:
         planned = own.take(own.code >= REPLACEMENT)
         if remembers and before_start != "untouched" and log.time[rows.code == START].any():
             planned, begin = _joined(planned, _events(*unseen_pms(log))), 0 * begin
-        jobs = _jobs(process, log, begin, end, _copies(planned, size, count), first * size)
-        failures, stop = _failures(keyed(jobs, key, process.shares_frailty), poll)
+        fleet, planned = _untouched(belief, log, begin), _copies(planned, size, count)
+        failures, stop = _failures(fleet, log, planned, (begin, end), key, first * size, poll)
     events, since = _watched(failures, frame, stop), None
     if rows.grouped.any():
         events, since = _regrouped(events, log, frame, count)
     bounds = np.searchsorted(events.owner, size * np.arange(count + 1))
     for part in map(slice, bounds, bounds[1:]):
-        yield _log(process, log, events.take(part), size, None if since is None else since[part])
+        yield _log(machine, log, events.take(part), size, None if since is None else since[part])

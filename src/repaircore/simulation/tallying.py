@@ -5,25 +5,26 @@ a summary or a histogram for each system: never anything by system and path.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from repaircore._results import Note
+from repaircore.costs import CAUSES, Prices
 from repaircore.data.columns import Floats, Ints
-from repaircore.engine.paths import Poll
-from repaircore.engine.rule import Rule
-from repaircore.simulation.budgeting import Prices, amount_of, ranks
-from repaircore.simulation.outlook import Budget
+from repaircore.engine.context import Context, Poll
+from repaircore.engine.fleet.run import FleetRun, PeriodCounts
+from repaircore.engine.limits import EXPLODED
+from repaircore.engine.tally import Tally
+from repaircore.simulation.budget import amount_of, ranks
 from repaircore.simulation.periods import Periods
-from repaircore.simulation.prospects import Prospects, runs_of
-from repaircore.simulation.workers import Workers
+from repaircore.simulation.results import Budget
 
-EXPLODED = 2000  # failures at which a path of an explosive model is taken to have no end
-_CELLS = 2**19  # systems times paths times periods that are held at once, for each group
-_MOST_TASKS = 256
+_CELLS = 2**19  # systems times paths times periods that are held at once, for each structure
+_MOST_TASKS = 256  # more would cost more to hand out than they save
 
 
 class Counts(NamedTuple):
@@ -93,9 +94,8 @@ class Order(NamedTuple):
     each: int
     ahead: Periods
     levels: Floats
-    modes: list[str]
+    modes: tuple[str, ...]
     endless: set[Any]
-    rule: Rule
     budgets: bool
     prices: Prices | None
 
@@ -131,59 +131,57 @@ class Sums(NamedTuple):
                 total.reshape(by_draw)[..., share] += part.reshape(by_draw)
 
 
-def _count_group(
-    group: Prospects, first: int, order: Order, sums: Sums, columns: slice, poll: Poll
-) -> Ints:
-    """The failures by period, system and path. All else goes into these columns of `sums`."""
-    size, paths, prices = len(group), order.each * group.draws, order.prices
-    kinds = 4 if order.budgets and not (order.rule.by_calendar or order.rule.is_idle) else 1
-    edges = order.ahead.edges
-    whole: Any = None
-    for mode, state in group.modes.items():
-        job = state.paths(first, order.each)
-        if kinds == 1 and order.ahead.are_equal:  # quicker, as no edge is looked up
-            ledger = job.tallies(first * paths, size * paths, len(edges) + 1, poll)
-        else:
-            ledger = job.ledger(first * paths, size * paths, edges, poll, kinds)
-        ledger = ledger.reshape(kinds, -1, size, paths)
-        own, cap = ledger[0], state.lines.cap
-        if cap < math.inf:
-            sums.capped[columns] |= own.sum(axis=0, dtype=np.int32).max(axis=0) >= cap
-        fleet: Any = ledger.sum(axis=2) if order.modes or prices or kinds > 1 else None
-        if order.modes:
-            sums.mode_periods[order.modes.index(mode)] += fleet[0].sum(axis=1)
-            sums.mode_paths[order.modes.index(mode), columns] += fleet[0].sum(axis=0)
-        if kinds > 1:  # only a calendar may have several modes
-            sums.work[..., columns] += fleet[1:3]
-        if prices:
-            cost = prices.of_failures(mode, fleet[0], fleet[3] if kinds > 1 else 0)
-            if mode in order.endless and prices.repaired[mode]:
-                cost[own.cumsum(axis=0).max(axis=1) >= cap] = math.inf
-            sums.failure_cost[:, columns] += cost
-        whole = own if whole is None else whole + own
-    if order.budgets and kinds == 1 and not order.rule.is_idle:
-        # A calendar's work is the same in every mode and on every path, even one that is capped.
-        planned = state.unfailing().ledger(0, size, edges, poll, 4)
-        sums.work[..., columns] += planned[1:3].sum(axis=2, keepdims=True)
-    return whole
+def _add_fleet(found: PeriodCounts, order: Order, sums: Sums, columns: slice) -> None:
+    """Add all but the failures themselves to these columns of the sums."""
+    failures, caps, fleet = found
+    if caps.min() < math.inf:
+        most = failures.sum(axis=1, dtype=np.int32).max(axis=1)
+        sums.capped[columns] |= (most >= caps[:, None]).any(axis=0)
+    if order.modes:
+        by_mode = failures.sum(axis=2)
+        sums.mode_periods[:] += by_mode.sum(axis=2)
+        sums.mode_paths[:, columns] += by_mode.sum(axis=1)
+    if fleet is None:
+        return
+    sums.work[..., columns] += np.array([fleet.pms, fleet.replacements], dtype=np.int64)
+    if order.prices:
+        fleet.down[:] = order.prices.repair_time * fleet.repairs.sum(axis=0)
+        cost = order.prices.split(fleet)[CAUSES.index("repair")]
+        for part in _endless_costs(order):
+            cost[failures[part].cumsum(axis=0).max(axis=1) >= caps[part]] = math.inf
+        sums.failure_cost[:, columns] += cost
 
 
-def _count_run(
-    groups: list[Prospects], first: int, order: Order, alone: bool, poll: Poll
-) -> tuple[Any, Sums]:
-    """The systems' `Counts` if it is `alone` with them, or else their `Histogram`; and its sums."""
-    bounds = np.cumsum([0, *(order.each * group.draws for group in groups)]).tolist()
+def _endless_costs(order: Order) -> list[int]:
+    """Find the parts whose failures may have no end, and cost something."""
+    if not (order.prices and order.endless):
+        return []
+    prices = order.prices.net_of()
+    each = enumerate(zip(order.modes or [None], prices.failure + prices.repair, strict=True))
+    return [part for part, (mode, price) in each if mode in order.endless and price]
+
+
+def _count_run(run: FleetRun, order: Order, alone: bool, poll: Poll) -> tuple[Any, Sums]:
+    """Give the systems' `Counts` if it is `alone` with them, or else their `Histogram`."""
+    bounds = np.cumsum([0, *(order.each * size for size in run.sizes)]).tolist()
     sums, found = Sums.zeros(order, bounds[-1]), list[Any]()
-    for run, low in runs_of(groups, max(1, _room(groups) // sums.failures.size)):
-        parts: list[Any] = [
-            _count_group(group, first + low, order, sums, slice(*ends), poll)
-            for group, ends in zip(run, pairwise(bounds), strict=True)
-        ]
+    # Equal periods are quicker, as no edge is looked up. But a planned action may fall on an edge.
+    ahead = order.ahead
+    periods = len(ahead.times) if ahead.are_equal else ahead.edges
+    for share in run.split(max(1, _room(run) // sums.failures.size)):
+        parts = []
+        counted = share.count(order.each, periods, ahead.edges if order.budgets else None, poll)
+        for own, ends in zip(counted, pairwise(bounds), strict=True):
+            _add_fleet(own, order, sums, slice(*ends))
+            by_part = own.failures
+            parts.append(by_part[0] if len(by_part) == 1 else by_part.sum(axis=0, dtype=np.int32))
         tallies = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
         totals = tallies.sum(axis=0, dtype=np.int32)
         narrow = np.int32 if int(totals.max()) * max(totals.shape) < 2**31 else np.int64
-        own = tallies.sum(axis=2, dtype=narrow).T
-        found.append(_summary(own, totals, order.levels) if alone else Histogram.of(own, totals))
+        by_period = tallies.sum(axis=2, dtype=narrow).T
+        found.append(
+            _summary(by_period, totals, order.levels) if alone else Histogram.of(by_period, totals)
+        )
         sums.failures[:] += tallies.sum(axis=1, dtype=narrow)
     return _joined(found) if alone else Histogram.stacked(found), Sums(*map(_narrowed, sums))
 
@@ -195,40 +193,41 @@ def _narrowed(values: Any) -> Any:
     return values.astype(np.min_scalar_type(top))
 
 
-def _room(groups: list[Prospects]) -> int:
-    return _CELLS * min(len(groups), 16)
+def _room(run: FleetRun) -> int:
+    return _CELLS * min(len(run.sizes), 16)
 
 
-def _tiles(groups: list[Prospects], order: Order) -> tuple[int, list[int]]:
+def _tiles(runs: Sequence[FleetRun], order: Order) -> tuple[int, list[int]]:
     """How many systems a task takes, and how many paths of a draw are in each share, fewest first.
 
     Each run sends back sums for all the paths. Each share needs all the systems' states, and sends
     back their histograms. The cut keeps the total of those bytes low.
     """
-    size, draws = len(groups[0]), sum(group.draws for group in groups)
+    size, draws = sum(map(len, runs)), runs[0].draws
     cells = len(order.ahead.times) * order.each * draws
-    tasks = min(-(-size * cells // _room(groups)), _MOST_TASKS)
-    by_share = 300 * size + 100 * sum(group.lines for group in groups)
+    tasks = min(-(-size * cells // _room(runs[0])), _MOST_TASKS)
+    by_share = 300 * size + 100 * sum(run.lines for run in runs)
     by_run = cells * (2 + 4 * order.budgets + 8 * bool(order.prices))
     shares = 1 if tasks < 8 else int(math.sqrt(tasks * by_run / by_share))
     shares = max(1, min(shares, tasks, order.each))
     return -(-size // (tasks // shares)), [(order.each + i) // shares for i in range(shares)]
 
 
-def tally(groups: list[Prospects], order: Order, pool: Workers) -> tuple[Counts, Floats, Sums]:
-    """Of each system, the fleet, then each mode; the fleet's quantiles by period; and its sums."""
-    size, draws, levels = len(groups[0]), sum(group.draws for group in groups), order.levels
-    (step, shares), paths = _tiles(groups, order), order.each * draws
-    runs, alone = runs_of(groups, step), len(shares) == 1
+def tally(runs: Sequence[FleetRun], order: Order, context: Context) -> tuple[Counts, Floats, Sums]:
+    """Count for each system, the fleet, then each mode. Gives the fleet's quantiles and sums too."""
+    size, draws, levels = sum(map(len, runs)), runs[0].draws, order.levels
+    (step, shares), paths = _tiles(runs, order), order.each * draws
+    alone = len(shares) == 1
     # Share i numbers its systems from i · size. As the shares don't shrink, no path comes twice.
     tasks = [
-        (run, i * size + low, order._replace(each=each), alone)
-        for run, low in runs
+        (replace(own, first=i * size + own.first), order._replace(each=each), alone)
+        for run in runs
+        for own in run.split(step)
         for i, each in enumerate(shares)
     ]
     sums, parts, found = Sums.zeros(order, paths), list[Counts](), list[Any]()
     ends = np.cumsum([0, *shares])
-    for own, more in pool.map(_count_run, tasks):
+    for own, more in context.map(_count_run, tasks):
         sums.add(more, draws, slice(*ends[len(found) : len(found) + 2]))
         found.append(own)
         if len(found) == len(shares):
@@ -243,25 +242,23 @@ def tally(groups: list[Prospects], order: Order, pool: Workers) -> tuple[Counts,
 
 
 def budget_of(
-    sums: Sums, order: Order, samples: int, unit: str | None, notes: list[Note]
+    sums: Sums, order: Order, samples: int, unit: str | None, notes: Sequence[Note]
 ) -> Budget:
-    """It adds its own remarks to `notes`."""
     prices, levels, failures = order.prices, order.levels, sums.failures
     if order.endless:
         failures = np.where(failures.cumsum(axis=0) >= EXPLODED, math.inf, failures)
-    if sums.capped.any() and not (order.rule.by_calendar or order.rule.is_idle):
-        notes.append(Note("budget_cut_short", paths=float(np.mean(sums.capped > 0))))
     pms, replacements = (amount_of(work, levels, samples) for work in sums.work)
     cost, split = None, {}
     if prices:
-        notes += prices.notes
-        endless = any(prices.repaired[mode] for mode in order.endless)
-        planned = prices.pm * sums.work[0] + prices.replacement * sums.work[1]
-        cost = amount_of(sums.failure_cost + planned, levels, samples, endless)
+        endless = bool(_endless_costs(order))
+        none = np.zeros((len(prices.modes) or 1, *failures.shape))
+        planned = prices.split(Tally.of(repairs=none, pms=sums.work[0], replacements=sums.work[1]))
+        cost = amount_of(sums.failure_cost + planned.sum(axis=0), levels, samples, endless)
+        means = dict(zip(CAUSES, planned.sum(axis=1).mean(axis=1).tolist(), strict=True))
         split = {
             "failures": math.inf if endless else float(sums.failure_cost.sum(axis=0).mean()),
-            "pms": prices.pm * pms.expected,
-            "replacements": prices.replacement * replacements.expected,
+            "pms": means["pm"],
+            "replacements": means["replacement"],
         }
     counts = amount_of(failures, levels, samples, bool(order.endless)), pms, replacements
     return Budget(*counts, cost, split, order.ahead.times, order.ahead.dates, unit, tuple(notes))

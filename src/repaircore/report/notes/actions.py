@@ -9,7 +9,7 @@ sentences(
     record_ends_early="Its record ends on {date}: it may be retired.",
     actions_as_now="With no plan, these actions follow current practice.",
     no_early_replacement="No system was weighed for an early replacement, which isn't done with "
-    "covariates, a horizon, or repair times that vary.",
+    "a horizon, or repair times that vary.",
 )
 
 
@@ -21,6 +21,11 @@ def replace_early(age: float, factor: float, saving: float, unit: str | None = N
         else "Its history makes it dear to keep"
     )
     return f"{why}: replacing it early, at {timed(age, unit, 3)}, saves about {figure(saving, 2)}."
+
+
+@words
+def own_plan(plan: str) -> str:
+    return f"For a system like this: {plan[0].lower()}{plan[1:]}"
 
 
 @words

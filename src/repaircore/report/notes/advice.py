@@ -4,6 +4,14 @@ from repaircore._format import chance_of, figure, percent, timed
 from repaircore._results import sentences, words
 
 sentences(
+    no_pm_cost_to_keep="No cost was given for a service, and today's services keep to no calendar, "
+    "so there is nothing to plan.",
+    calendar_only="Only a calendar was tried, since {why}.",
+    by_state_too_old="Replacing by each system's own history was tried too. It would pay, if at "
+    "all, only at ages far beyond the log's.",
+    practice_by_rules="Many of the log's replacements come at a failure. Current practice is taken "
+    "to follow the rules that are nearest to that, so a saving of under 3% isn't claimed.",
+    budget_without_cost="The budget has no cost, since it can't take repair times that vary.",
     no_pm_in_log="The log has no services, so it can't show what one does. This plans replacement "
     "alone.",
     no_pm_cost="No cost was given for a service, so services stay as they are, and this plans "
@@ -28,7 +36,29 @@ def no_replacement_cost(plans_pm: bool) -> str:
 
 @words
 def typical_system(values: list[str]) -> str:
-    return f"The plan is for a typical system: {', '.join(values)}. Others may need their own."
+    return (
+        f"The plan and the saving are for a typical system: {', '.join(values)}. Each system's "
+        "action follows a plan for its own kind."
+    )
+
+
+@words
+def covariates_alike(names: list[str]) -> str:
+    return f"Every system has the same {' and '.join(names)}, so that is left out."
+
+
+@words
+def unused_without_costs(names: list[str]) -> str:
+    return f"With no costs there is no plan, so {' and '.join(names)} had no effect."
+
+
+@words
+def practice_is_best(best: str, loss: float) -> str:
+    effect = f"cost {percent(loss)} more" if loss >= 0.005 else "save next to nothing"
+    return (
+        f"Current practice is the plan. The best other plan that was found would {effect}: "
+        f"{best[0].lower()}{best[1:]}"
+    )
 
 
 @words

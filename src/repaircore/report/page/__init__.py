@@ -8,7 +8,7 @@ from typing import Any
 from repaircore._files import atomic_write, check_writable
 from repaircore.advice.audit import Audit, audit
 from repaircore.advice.result import Advice, as_page
-from repaircore.engine.config import version
+from repaircore.engine.kernels.config import version
 from repaircore.report.page import appendix, evidence, fleet, money, summary
 from repaircore.report.page.terms import Terms, printable, terms_for
 

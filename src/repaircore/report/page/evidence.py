@@ -6,7 +6,7 @@ from typing import Any
 from repaircore._format import figure, percent, plural
 from repaircore.advice.audit import Audit
 from repaircore.advice.result import Advice
-from repaircore.planning.costs import Costs
+from repaircore.costs import Costs
 from repaircore.report.page.terms import Terms, day, span
 from repaircore.report.page.wording import without_code, worded
 

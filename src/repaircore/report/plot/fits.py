@@ -8,8 +8,9 @@ import numpy as np
 from repaircore import _checks
 from repaircore.data.events import FAILURE, PM
 from repaircore.data.log import EventLog
-from repaircore.engine.history import History, one_system
-from repaircore.engine.process import Process
+from repaircore.engine.history.likelihood import Likelihood
+from repaircore.engine.history.rows import History, one_system
+from repaircore.engine.parts.part import Part
 from repaircore.errors import ModelError
 from repaircore.inference import goodness
 from repaircore.inference.factors import Factors
@@ -75,12 +76,12 @@ def factors(fit: Fit, *, mode: str | None = None, ax: Any = None) -> Any:
     return ax
 
 
-def _due_in_counts(process: Process, history: History) -> Any:
+def _due_in_counts(machine: Part, history: History) -> Any:
     """The failures expected in each row, with a frailty at its mean as the row begins."""
-    areas = process.likelihood(history).trace()[2]
+    areas = Likelihood(machine, history).trace()[2]
     steps = np.where(history.seen, [history.action == FAILURE, areas], 0)
     before = np.cumsum(steps, axis=1) - steps
-    failures, area = 1 + process.variance * (before - before[:, history.life])
+    failures, area = 1 + machine.variance * (before - before[:, history.life])
     return steps[1] * failures / area
 
 
@@ -112,11 +113,11 @@ def cumulative(fit: Fit, *, ax: Any = None) -> Any:
     ages = np.linspace(0, log.time.max(), max(20, min(400, 2_000_000 // log.n_systems)))
     if grouped := log.rows.grouped.any():  # both lines rise only when a count is made
         ages = np.unique(np.append(0, log.time))
-    process = fit.model.compile()
+    machine = fit.model.compile()
     whole, fitted = fit.history(), np.zeros(len(ages))
-    for part, own in zip(process.by_mode.values(), whole.parts or [whole], strict=True):
+    for part, own in zip(machine.parts.values(), whole.by_part, strict=True):
         history = own if grouped else own.with_grid(ages)
-        areas = _due_in_counts(part, own) if grouped else part.likelihood(history).compensator()
+        areas = _due_in_counts(part, own) if grouped else Likelihood(part, history).compensator()
         fitted += np.cumsum(np.bincount(np.searchsorted(ages, history.time), areas, len(ages)))
     observed = np.searchsorted(np.sort(log.time[log.rows.code == FAILURE]), ages, side="right")
     width = normal_quantile(0.9) * np.sqrt(fitted)
@@ -136,17 +137,17 @@ def _along(model: Any, log: EventLog | None, system: object, line: int, name: st
     log = as_fit(model).log if log is None else log
     own = one_system(log, system)
     (start,), (end,) = own.rows.windows
-    process = as_model(model).for_log(log).compile()
-    if line and None not in process.by_mode:
+    machine = as_model(model).for_log(log).compile()
+    if line and machine.modes:
         raise ModelError(
             "each mode has its own virtual age: plot one mode's model along log.only(mode)"
         )
     assumed = getattr(model, "resolution", None), getattr(model, "before_start", "unknown")
-    history = process.history(log, *assumed)
+    history = machine.history(log, *assumed)
     steps = history.of_system(system).time
     times = np.concatenate((np.linspace(start, end, 600)[1:], steps, np.nextafter(steps, np.inf)))
     times = np.unique(times[(times > start) & (times <= end)])
-    values = process.trace(times, history, system)[line]
+    values = machine.trace(times, history, system)[line]
     ax = labelled(ax, in_unit("Age", log.unit), name)
     with np.errstate(over="ignore"):
         values = values if line else np.exp(values)

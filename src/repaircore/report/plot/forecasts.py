@@ -17,7 +17,7 @@ from repaircore.report.plot.axes import (
 )
 from repaircore.report.plot.lettering import lettered
 from repaircore.report.text.backtests import CLOCKS
-from repaircore.simulation.outlook import Forecast
+from repaircore.simulation.results import Forecast
 
 
 @lettered

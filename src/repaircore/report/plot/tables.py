@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from repaircore.data.events import PM
-from repaircore.engine import codes
-from repaircore.engine.tables import KEEPS, Table
+from repaircore.engine.decision_table import KEEPS, DecisionTable, Second
 from repaircore.report.plot.axes import MARK, MODEL
 
 _SERVICE, _REPLACE, _WRITE_OFF = MODEL, MARK, "#f3d9c6"
@@ -31,17 +30,17 @@ def _line(ax: Any, columns: Sequence[Any], unit: str) -> None:
         ax.legend(frameon=False)
 
 
-def _map(ax: Any, table: Table, unit: str) -> None:
+def _map(ax: Any, table: DecisionTable, unit: str) -> None:
     from matplotlib.patches import Patch
 
     ages, lines = table.ages, np.arange(len(table.waits))
     label, heights = {
-        codes.BY_PM_AGE: (f"Virtual age after the last PM{unit}", ages),
-        codes.BY_COUNT: ("Failures so far", lines),
-        codes.BY_TIME_LEFT: (f"Time left{unit}", lines * (min(table.horizon, 1e300) / lines[-1])),
-    }[table.second]
+        Second.PM_AGE: (f"Virtual age after the last PM{unit}", ages),
+        Second.FAILURES: ("Failures so far", lines),
+        Second.TIME_LEFT: (f"Time left{unit}", lines * (min(table.horizon, 1e300) / lines[-1])),
+    }[Second(table.second)]
     possible = np.ones(table.waits.shape, bool)
-    if table.second == codes.BY_PM_AGE and table.repair.reach != codes.WHOLE:
+    if table.second == Second.PM_AGE and table.repair.reach != KEEPS.reach:
         possible = ages >= ages[:, None]
     possible[:, -1] = False  # the grid's edge
     acts = possible & (table.waits < math.inf)
@@ -64,7 +63,7 @@ def _map(ax: Any, table: Table, unit: str) -> None:
     ax.set(ylabel=label, xlim=(0, ages[-2]))
 
 
-def draw_table(ax: Any, table: Table, unit: str | None) -> None:
+def draw_table(ax: Any, table: DecisionTable, unit: str | None) -> None:
     """The wait and the action by state. A failure goes by the state that a repair would leave."""
     suffix = f" ({unit})" if unit else ""
     virtual = not table.is_simple and (table.repair, table.pm) != (KEEPS, KEEPS)
@@ -74,10 +73,10 @@ def draw_table(ax: Any, table: Table, unit: str | None) -> None:
         ages = np.linspace(0, 1.1 * (times[0] if times else 1), 400)
         waits, kinds = table.next_action(0 * ages, np.zeros(400, int), ages)
         _line(ax, (ages, np.maximum(waits, 0), kinds == PM, ages - table.last_repair), suffix)
-    elif table.second == codes.NO_SECOND:
+    elif table.second == Second.NONE:
         columns: Sequence[Any] = table.ages, table.waits[0], table.codes[0] == PM, table.margins[0]
         _line(ax, [x[:-1] for x in columns], suffix)  # without the grid's edge
-    elif table.is_simple or (table.second == codes.BY_COUNT and not table.repair.q):
+    elif table.is_simple or (table.second == Second.FAILURES and not table.repair.q):
         ax.set_xlabel("Failures so far")
         counts = np.arange(len(table.waits))
         columns = counts, table.waits[:, 0], table.codes[:, 0] == PM, table.margins[:, 0]

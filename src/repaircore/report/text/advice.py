@@ -11,7 +11,7 @@ from repaircore.report.layout import Block, blocks_of, note_blocks
 from repaircore.report.text.actions import action_blocks
 from repaircore.report.text.planning import per, rate_text, worded
 from repaircore.report.text.simulation import amount, time_ahead
-from repaircore.simulation.outlook import Amount, Forecast, Outlook
+from repaircore.simulation.results import Amount, Forecast, Outlook
 
 # Notes of a plan that the printout words in its own way.
 _TOLD = ("keep_going", "replacement_alone")

@@ -9,7 +9,7 @@ from repaircore._format import known, percent, plural, rounded, timed, with_erro
 from repaircore.data.calendar import seconds_in
 from repaircore.report.layout import Block, Known, Table, blocks_of, headed, note_blocks
 from repaircore.simulation.expectation import Estimate, ExpectedFailures, columns_of
-from repaircore.simulation.outlook import Amount, Budget, Forecast, Outlook, row_of
+from repaircore.simulation.results import Amount, Budget, Forecast, Outlook, row_of
 
 
 def source_of(found: Estimate) -> str:

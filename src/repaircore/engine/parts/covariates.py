@@ -1,0 +1,61 @@
+"""From the values of covariates to the columns that their coefficients multiply."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from repaircore.data.columns import Floats, label
+from repaircore.errors import ModelError
+
+
+class Covariate(NamedTuple):
+    name: str
+    keys: tuple[str, ...]  # of its coefficients
+    levels: tuple[str, ...] | None = None  # of a category. The last ones have the coefficients
+
+    def values(self, given: Mapping[str, Any] | None, size: int) -> Any:
+        """A number or a level for each of `size` systems."""
+        name = self.name
+        if not isinstance(given, Mapping) or name not in given:
+            raise ModelError(
+                f"the model depends on {name!r}: give its value, as in covariates="
+                f"{{{name!r}: ...}}, or use a log that has this covariate"
+            )
+        try:
+            if self.levels is None:
+                values = np.broadcast_to(np.array(given[name], dtype=np.float64), size)
+            else:
+                labels = [label(value) for value in np.array(given[name], dtype=object).ravel()]
+                values = np.broadcast_to(np.array(labels, dtype=object), size)
+        except (TypeError, ValueError):
+            values = np.array(np.nan)
+        if values.dtype != object and not np.isfinite(values).all():
+            each = f", or one for each of the {size} systems" if size > 1 else ""
+            raise ModelError(
+                f"covariate {name!r} is {given[name]!r:.40}; give one finite value{each}"
+            )
+        if self.levels is not None and (unknown := set(values).difference(self.levels)):
+            choices = ", ".join(self.levels)
+            raise ModelError(f"{name} has no level {min(unknown)!r}; choose {choices}")
+        return values
+
+
+def design(covariates: Sequence[Covariate], given: Mapping[str, Any] | None, size: int) -> Floats:
+    lines = []
+    for covariate in covariates:
+        values, (_, keys, levels) = covariate.values(given, size), covariate
+        if levels is None:
+            lines.append(values)
+        else:
+            lines += [values == level for level in levels[len(levels) - len(keys) :]]
+    return np.array(lines, dtype=np.float64).reshape(-1, size)
+
+
+def check_names(covariates: Iterable[Covariate], given: Mapping[str, Any] | None) -> None:
+    """Raise if the `covariates` argument of a verb names one that the model doesn't have."""
+    if isinstance(given, Mapping):
+        unknown = set(given).difference(covariate.name for covariate in covariates)
+        if unknown:
+            name = min(unknown, key=str)
+            raise ModelError(f"the model doesn't depend on {name!r}: leave it out of covariates=")

@@ -1,0 +1,102 @@
+"""The usual models for a log: those that `compare` ranks, and those that advice averages over."""
+
+import numpy as np
+
+from repaircore.data.log import EventLog
+from repaircore.engine.history.rows import history_of
+from repaircore.models.base import Model
+from repaircore.models.baselines import Baseline, Exponential, LogLinear, Weibull
+from repaircore.models.effects import Effect, KijimaI, KijimaII, Minimal, Perfect, SinceLastPM
+from repaircore.models.fleets import ByMode, Frailty
+from repaircore.models.geometric import GeometricProcess
+from repaircore.models.intensity import IntensityReduction, ProportionalIntensity
+from repaircore.models.series import VirtualSeries
+from repaircore.models.virtual_age import BrownProschan, Poisson, Renewal, VirtualAge
+
+_MOST_HIDDEN_FAILURES = 500  # past this, BrownProschan would take most of the time
+_MOST_PM_KINDS = 4  # that get an effect each: more would be too many parameters for most logs
+
+
+def _baseline(log: EventLog) -> Baseline:
+    """Choose one baseline for all, so that they differ in repair. A Weibull can't fail at age 0."""
+    fails_when_new = history_of(log, poisson=not log.pm_kinds).fails_when_new.size
+    return LogLinear() if fails_when_new else Weibull()
+
+
+def _has_several_lives(log: EventLog) -> bool:
+    return bool(np.count_nonzero(history_of(log, poisson=True).begin >= 0) > 1)
+
+
+def _believed_alike(log: EventLog) -> dict[Model, float]:
+    if log.rows.grouped.any():
+        return {Poisson(Exponential()): 1, Poisson(Weibull()): 2, Poisson(LogLinear()): 1}
+    h = _baseline(log)
+    if not log.pm_kinds:
+        return {
+            Poisson(Exponential()): 1.5,
+            Poisson(h): 1,
+            Poisson(LogLinear()): 1,
+            VirtualSeries(h, h): 1.5,
+            VirtualAge(h, KijimaI()): 2,
+            VirtualAge(h, KijimaII()): 1.5,
+        }
+    return {
+        VirtualAge(Exponential(), Minimal(), Minimal()): 1,
+        VirtualAge(h, KijimaI(), KijimaI()): 1,
+        VirtualAge(h, KijimaI(), SinceLastPM()): 1,
+        VirtualAge(h, KijimaI(), KijimaII()): 0.5,  # its wear levels off: costly to presume
+        VirtualAge(h, KijimaII(), KijimaI()): 1,
+        VirtualAge(h, KijimaII(), KijimaII()): 0.25,
+        VirtualAge(h, Minimal(), Minimal()): 1,
+        VirtualSeries(h, h): 1.5,
+    }
+
+
+def believed_models(log: EventLog, by_mode: bool = False) -> dict[Model, float]:
+    """List the models to average over, with their prior odds. None of them can explode.
+
+    For a fleet, each comes again with units that are unlike each other.
+    """
+    found = {ByMode(m) if by_mode else m: odds for m, odds in _believed_alike(log).items()}
+    if not _has_several_lives(log):
+        return found
+    return found | {Frailty(model): odds for model, odds in found.items()}
+
+
+def _compared_alike(log: EventLog) -> list[Model]:
+    if log.rows.grouped.any():
+        return list(_believed_alike(log))
+    h = _baseline(log)
+    series: list[Model] = [VirtualSeries(h, Exponential()), VirtualSeries(h, h)]
+    if not log.pm_kinds:
+        models = [Poisson(Exponential()), Poisson(h), Renewal(h)]
+        models += [VirtualAge(h, KijimaI()), VirtualAge(h, KijimaII()), IntensityReduction(h)]
+        models += [GeometricProcess(h), ProportionalIntensity(h), *series]
+        return [*models, BrownProschan(h)] if log.n_failures <= _MOST_HIDDEN_FAILURES else models
+    partial = KijimaI(), KijimaII(), SinceLastPM()
+    pairs: list[tuple[Effect, Effect]] = [
+        *((Minimal(), pm) for pm in (Minimal(), Perfect(), *partial)),
+        (Perfect(), Perfect()),
+        *((KijimaI(), pm) for pm in (Perfect(), *partial)),
+        *((KijimaII(), pm) for pm in (KijimaI(), KijimaII())),
+    ]
+    models = [VirtualAge(Exponential(), Minimal(), Minimal())]
+    models += [VirtualAge(h, repair, pm) for repair, pm in pairs]
+    if 1 < len(log.pm_kinds) <= _MOST_PM_KINDS:
+        effects = (KijimaI(), KijimaII())
+        models += [VirtualAge(h, each, dict.fromkeys(log.pm_kinds, each)) for each in effects]
+    return models + series
+
+
+def default_models(log: EventLog) -> list[Model]:
+    """List the models to rank, the simplest first to win ties. A fleet has some with frailty."""
+    models = _compared_alike(log)
+    if not _has_several_lives(log):
+        return models
+    # Unlike units mimic shrinking gaps, so they must have models of their own.
+    ageing = (m for m in models[2:] if isinstance(m, Renewal | VirtualAge))
+    unlike = [m for m in ageing if getattr(m, "pm", None) in (None, getattr(m, "repair", None))]
+    if log.pm_kinds:
+        unlike += [VirtualAge(m.baseline, Minimal(), SinceLastPM()) for m in unlike[:1]]
+    trend = [] if log.pm_kinds else [Poisson(LogLinear())]
+    return list(dict.fromkeys([*models, *trend, *map(Frailty, [*models[:2], *unlike])]))

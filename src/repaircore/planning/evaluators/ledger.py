@@ -1,0 +1,124 @@
+"""Evaluators that keep a ledger: for a discount, a horizon, or a rule that looks up a table.
+
+With a discount δ, a life's time U and its costs C are present values, and its replacement counts by
+the discount factor at its end, 1 − δU. Endless lives are then worth C / δU, and the rate is C / U,
+as it is with no discount. With a horizon, the one "cycle" is all the time before it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from repaircore.data.columns import Floats, Mask
+from repaircore.engine.context import Context
+from repaircore.engine.exact.long_run import NoLongRun, Steady
+from repaircore.engine.rule import Rule
+from repaircore.engine.tally import Tally, Totals
+from repaircore.errors import ExplosionError
+from repaircore.planning.evaluators.base import (
+    ENDLESS,
+    Evaluator,
+    Simulated,
+    cycles_of,
+    late_window,
+    marked,
+    rows_of,
+    steady,
+)
+from repaircore.planning.objective import Problem
+
+_FORGOTTEN = 16  # times 1/δ: what comes later is worth nothing
+_SETTLED = 1000  # times the wait for a first failure: a steady system has forgotten its start
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def _calendar(rule: Rule, end: float) -> tuple[Floats, Mask]:
+    """The times of the actions before `end`, and whether each is a replacement."""
+    if rule.is_idle:
+        return np.empty(0), np.empty(0, bool)
+    if rule.is_schedule:
+        lives = np.arange(math.ceil(end / rule.life))[:, None] * rule.life
+        times = (lives + rule.threshold).ravel()
+    elif end / rule.threshold > 100_000:
+        raise NoLongRun("it acts over 100,000 times: lengthen its interval")
+    else:
+        times = np.arange(1, end / rule.threshold + 1) * rule.threshold
+    times = times[times < end]
+    return times, np.arange(1, len(times) + 1) % rule.actions == 0
+
+
+def _exact(problem: Problem, rule: Rule, counts: Sequence[float], context: Context) -> Tally:
+    """Where Λ is the same on every path: ∫ exp(−δt) dΛ, by parts and then by quadrature."""
+    rate, repeats = problem.costs.discount, problem.horizon == math.inf and counts[0] < math.inf
+    end = (
+        rule.life
+        if repeats
+        else min(problem.objective.last_moment, _FORGOTTEN * 4 / (rate or 1e-300))
+    )
+    times, replaces = _calendar(rule, end * (1 + 1e-9 * repeats))
+    stops = times if repeats else np.array([end])
+    edges = np.append(0.0, stops)
+    if rate:  # panels end at the actions, and are short where Λ or the factor bends most
+        bends = np.append(0, times[:2])[:, None] + np.diff(np.append(0, [*times[:2], end]))[
+            :, None
+        ] * 0.25 ** np.arange(1, 9)
+        steps = np.arange(0, min(end, _FORGOTTEN * 4 / rate), 2 / rate)
+        edges = np.unique(np.minimum([*edges, *times, *steps, *bends.ravel()], edges[-1]))
+    half = np.diff(edges)[:, None] / 2
+    nodes = np.column_stack((edges[:-1, None] + half * (1 + _NODES[: 8 * bool(rate)]), edges[1:]))
+    totals = problem.paths(rule)[0].at_times(nodes.ravel()).without_failures(context.poll)
+    worth = np.exp(-rate * nodes) * np.minimum(totals.exposure.reshape(nodes.shape), ENDLESS)
+    inner = np.cumsum((half * _WEIGHTS[: 8 * bool(rate)] * worth[:, :-1]).sum(axis=1))
+    repairs = (worth[:, -1] + rate * inner)[np.searchsorted(edges, stops) - 1]
+    up, factors = problem.objective.present_value(stops), np.exp(-rate * times)
+    if repeats:
+        rows, planned = np.array(counts, int) - 1, (np.cumsum(factors) - factors, factors)
+    else:
+        rows = np.zeros(1, int)
+        planned = factors[~replaces].sum(keepdims=True), factors[replaces].sum(keepdims=True)
+    cycles = Tally.of(repairs=[repairs], up=up, pms=planned[0], replacements=planned[1])
+    return Tally(cycles.values[:, rows, None])
+
+
+def _span(problem: Problem, rule: Rule, context: Context) -> float:
+    """Find how long to follow a system that is never replaced; 0 for a table that does replace."""
+    machine, table = problem.machine, rule.table
+    settled = _SETTLED * machine.first_life[0]
+    forgotten = _FORGOTTEN / (problem.costs.discount or 1e-300)
+    if table and table.life < math.inf:
+        return 0.0
+    if not table and forgotten > settled and isinstance(machine.long_run(rule), Steady):
+        return settled
+    span = max(settled, 2 * table.longest) if table else forgotten
+    (job,) = problem.belief.system.in_turn(rule, span, problem.key)
+    job = replace(job, max_events=problem.max_events)
+    if table:
+        first_lives = Totals(job.at_cycles(1).sums(0, 64, context.poll, batches=64), job.n_parts)
+        return 0.0 if first_lives.time.max() < 0.5 * span else min(span, forgotten)
+    try:  # one path shows that sooner than a pilot would
+        job.counts(0, 1, context.poll)
+    except ExplosionError:
+        raise NoLongRun("its events run into many thousands before the discount tells") from None
+    return span
+
+
+def by_ledger(problem: Problem, rule: Rule, counts: Sequence[float], context: Context) -> Evaluator:
+    """Evaluate one model. With a horizon, `counts` has one count."""
+    machine, objective = problem.machine, problem.objective
+    if machine.explodes(rule) and not rule.table:
+        return steady(objective, [ENDLESS] * len(machine.parts), 0.0, counts=len(counts))
+    is_plain = not (rule.ties_parts or objective.has_down_time)
+    if is_plain and machine.is_deterministic(rule):
+        return Evaluator(_exact(problem, rule, counts, context))
+    for_ever = problem.horizon == math.inf
+    may_last = for_ever and (rule.table or counts[0] == math.inf)
+    span = _span(problem, rule, context) if may_last else 0.0
+    rows = None if span else rows_of(counts)
+
+    def read(totals: Totals) -> Tally:
+        return cycles_of(objective, rule, late_window(objective, totals) if span else totals, rows)
+
+    job = marked(objective, rule, problem.paths(rule)[0], rows, span)
+    return Simulated(job, read, by_count=for_ever and not span)
