@@ -49,10 +49,11 @@ sanitize:
 		-Cinstall.strip=false ".[test]"
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc .venv-sanitize/bin/pytest -q -n auto \
-		--capture=sys tests/test_kernels.py tests/test_models.py tests/test_forecast.py \
-		tests/test_simulation.py tests/test_optimal.py tests/test_objectives.py \
-		tests/test_quadrature.py tests/test_tabulated.py tests/test_budget.py tests/test_search.py \
-		tests/test_averaging.py -k "not memory_is and not recovers"
+		--capture=sys tests/engine/test_kernels.py tests/engine/test_parts.py \
+		 tests/models/test_models.py tests/simulation/test_forecast.py \
+		tests/simulation/test_simulation.py tests/planning/test_optimal.py tests/planning/test_objectives.py \
+		tests/planning/test_quadrature.py tests/engine/test_tabulated.py tests/simulation/test_budget.py tests/inference/test_search.py \
+		tests/planning/test_averaging.py -k "not memory_is and not recovers"
 
 # The wheel is built from the sdist, so every target runs what a user would install.
 .venv/installed: $(SOURCES)

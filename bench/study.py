@@ -11,7 +11,8 @@ import numpy as np
 
 import repaircore as rc
 from repaircore.engine.context import Context
-from repaircore.inference import goodness, resampling
+from repaircore.inference.diagnostics import goodness
+from repaircore.inference.fitting import resampling
 
 WEIBULL, Q = rc.Weibull(1000, 2.5), 0.5
 SIZES = (30, 100, 1000)

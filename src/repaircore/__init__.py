@@ -15,16 +15,16 @@ from repaircore.errors import (
     RepaircoreError,
     RepaircoreWarning,
 )
-from repaircore.inference.approximation import approximate_mean
-from repaircore.inference.backtesting import backtest
+from repaircore.inference.backtesting.backtest import backtest
+from repaircore.inference.bayes.posterior import Posterior, posterior
 from repaircore.inference.comparison import compare
-from repaircore.inference.fitting import Fit, bootstrap, fit
-from repaircore.inference.goodness import goodness_of_fit
-from repaircore.inference.growth import mtbf
-from repaircore.inference.hypotheses import lr_test
-from repaircore.inference.nonparametric import mcf
-from repaircore.inference.posterior import Posterior, posterior
-from repaircore.inference.trends import trend_test
+from repaircore.inference.diagnostics.approximation import approximate_mean
+from repaircore.inference.diagnostics.goodness import goodness_of_fit
+from repaircore.inference.diagnostics.growth import mtbf
+from repaircore.inference.diagnostics.hypotheses import lr_test
+from repaircore.inference.diagnostics.nonparametric import mcf
+from repaircore.inference.diagnostics.trends import trend_test
+from repaircore.inference.fitting.fit import Fit, bootstrap, fit
 from repaircore.models.baselines import Exponential, Gamma, LogLinear, Lognormal, Weibull
 from repaircore.models.covariates import WithCovariates
 from repaircore.models.effects import ARA, KijimaI, KijimaII, Minimal, Perfect, SinceLastPM

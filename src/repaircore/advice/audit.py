@@ -9,13 +9,13 @@ import numpy as np
 
 from repaircore.data.log import EventLog
 from repaircore.errors import RepaircoreError
-from repaircore.inference.backtesting import Backtest, backtest
+from repaircore.inference.backtesting.backtest import Backtest, backtest
 from repaircore.inference.comparison import Comparison
-from repaircore.inference.fitting import Fit, fit, reported_intervals
-from repaircore.inference.goodness import GoodnessOfFit, check
-from repaircore.inference.hypotheses import HypothesisTest
-from repaircore.inference.intervals import Intervals
-from repaircore.inference.trends import trend_test
+from repaircore.inference.diagnostics.goodness import GoodnessOfFit, check
+from repaircore.inference.diagnostics.hypotheses import HypothesisTest
+from repaircore.inference.diagnostics.trends import trend_test
+from repaircore.inference.fitting.fit import Fit, fit, reported_intervals
+from repaircore.inference.fitting.intervals import Intervals
 
 T = TypeVar("T")
 _MOST_ROWS = 5000  # a larger fleet is backtested and checked on a sample of its systems

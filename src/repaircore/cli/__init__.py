@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from repaircore.cli.flags import notes_with_flags, with_flags
+from repaircore._remedies import spelled
+from repaircore.cli.flags import as_flag, notes_with_flags, with_flags
 from repaircore.cli.log_options import attach_values
 from repaircore.cli.parser import build_parser
 from repaircore.errors import RepaircoreError, RepaircoreWarning
@@ -37,6 +38,11 @@ def _drop_output() -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Gives 0; or 2 after one line on a mistake; or 130 after Ctrl-C."""
+    with spelled(as_flag):
+        return _run(argv)
+
+
+def _run(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name from a log may not fit the terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -31,10 +31,10 @@ from repaircore.cli.subject import (
 from repaircore.data.log import EventLog, log_columns
 from repaircore.data.writer import write_rows
 from repaircore.errors import DataError, ModelError
-from repaircore.inference.backtesting import backtest
+from repaircore.inference.backtesting.backtest import backtest
 from repaircore.inference.candidates import believed_models, default_models
 from repaircore.inference.comparison import compare
-from repaircore.inference.fitting import Fit, as_fit, reported_intervals
+from repaircore.inference.fitting.fit import Fit, as_fit, reported_intervals
 from repaircore.models.base import as_model
 from repaircore.planning.plans import Plan, optimize_policy
 from repaircore.report import page

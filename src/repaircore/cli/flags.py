@@ -7,6 +7,7 @@ import shlex
 from contextlib import suppress
 from typing import Any
 
+from repaircore._remedies import Remedy
 from repaircore.cli.log_options import PREFIX, add_log_options
 
 
@@ -33,6 +34,8 @@ _KEYWORDS = [*_log_keywords(), *_TAKE_NUMBERS, "uncertainty", "before_start"]
 FLAGS = {name: "--" + name.replace("_", "-") for name in _KEYWORDS}
 FLAGS |= {"kind": "--pm-kind", "pm": "--pm", "policy": "--interval", "rng": "--seed"}
 FLAGS |= {"at": "--at", "current": "--current-interval", "models": "--model"}
+FLAGS |= {"repair_time": "--repair-time", "pm_time": "--pm-time", "pm_effect": "--pm-effect"}
+FLAGS |= {"for": "--for"}
 
 # The remedies that aren't a keyword with a plain value.
 PHRASES = {
@@ -77,6 +80,18 @@ def _flag(name: str, value: object) -> str:
         if name == "covariates":
             return " ".join(_with_value("--for", pair) for pair in value)
     return _with_value(flag, ",".join(map(str, value)) if isinstance(value, list) else str(value))
+
+
+def as_flag(remedy: Remedy) -> str:
+    """Spell a remedy for the command line. One that has no flag stays as Python has it."""
+    option, value = remedy.option, remedy.value
+    if option == "costs":
+        return "--repair-cost and --replacement-cost"
+    if option == "policy" and value is not ...:
+        return f"--policy {value}"
+    if option not in FLAGS:
+        return remedy.in_python()
+    return FLAGS[option] if value is ... else _flag(option, value)
 
 
 def _joined(values: object) -> str:

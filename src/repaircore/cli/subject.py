@@ -15,7 +15,7 @@ from repaircore.engine.context import Context
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.candidates import believed_models, default_models
 from repaircore.inference.comparison import Comparison, compare, weigh
-from repaircore.inference.fitting import Fit, fit
+from repaircore.inference.fitting.fit import Fit, fit
 from repaircore.models.base import Model
 from repaircore.models.covariates import without_covariates
 from repaircore.models.effects import Effect, Minimal, Perfect

@@ -10,6 +10,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import lru_cache, partial
 from typing import Any, Self, TypeVar
 
@@ -128,10 +129,15 @@ class Context:
         else:
             yield from (function(*task, self.poll) for task in tasks)
             return
+
+        def carried(work: Callable[..., T]) -> tuple[Any, ...]:
+            """Let its own threads word their messages as this one does."""
+            return (work,) if self.executor is not None else (copy_context().run, work)
+
         pending: deque[Future[T]] = deque()
         try:
             for task in tasks:
-                pending.append(pool.submit(function, *task, poll))
+                pending.append(pool.submit(*carried(function), *task, poll))
                 if len(pending) > ahead:
                     yield _oldest(pending)
             while pending:

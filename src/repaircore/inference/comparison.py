@@ -13,10 +13,7 @@ from repaircore.engine.belief import DRAWS, Belief
 from repaircore.engine.context import Context, Poll
 from repaircore.engine.history.likelihood import has_past
 from repaircore.errors import DataError, ModelError
-from repaircore.inference.candidates import default_models
-from repaircore.inference.estimation import MAXIMUM_LIKELIHOOD, TRUSTED
-from repaircore.inference.fitting import Fit, fit_quietly, spec_for
-from repaircore.inference.posterior import (
+from repaircore.inference.bayes.posterior import (
     CAUTIONS,
     Posterior,
     Question,
@@ -26,6 +23,9 @@ from repaircore.inference.posterior import (
     is_slow,
     prior_for,
 )
+from repaircore.inference.candidates import default_models
+from repaircore.inference.fitting.estimation import MAXIMUM_LIKELIHOOD, TRUSTED
+from repaircore.inference.fitting.fit import Fit, fit_quietly, spec_for
 from repaircore.models.base import Model, as_model
 from repaircore.models.covariates import without_covariates
 

@@ -14,8 +14,8 @@ from repaircore.costs import Costs, Durations
 from repaircore.engine.context import Context
 from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
-from repaircore.inference.estimation import TRUSTED
-from repaircore.inference.fitting import Fit
+from repaircore.inference.fitting.estimation import TRUSTED
+from repaircore.inference.fitting.fit import Fit
 from repaircore.planning.dynamic.optimal import solve
 from repaircore.planning.objective import LONG_CYCLE, Problem, least_availability
 from repaircore.planning.pricing import CostRate, dying_away, mean_life, price

@@ -15,11 +15,11 @@ from repaircore.costs import CAUSES, Costs, Durations
 from repaircore.data.log import EventLog, assemble_log
 from repaircore.engine.decision_table import DecisionTable, Step
 from repaircore.engine.history.rows import smallest_gap
+from repaircore.inference.bayes.posterior import Posterior
 from repaircore.inference.comparison import Comparison
-from repaircore.inference.estimation import METHODS
-from repaircore.inference.fitting import Fit
-from repaircore.inference.posterior import Posterior
-from repaircore.inference.resampling import Bootstrap
+from repaircore.inference.fitting.estimation import METHODS
+from repaircore.inference.fitting.fit import Fit
+from repaircore.inference.fitting.resampling import Bootstrap
 from repaircore.models import baselines, effects, geometric, intensity, series, virtual_age
 from repaircore.models.base import Model
 from repaircore.models.baselines import Baseline

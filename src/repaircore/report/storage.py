@@ -8,10 +8,10 @@ from typing import Any
 from repaircore._files import atomic_write
 from repaircore.data.log import EventLog
 from repaircore.errors import DataError, ModelError
+from repaircore.inference.bayes.posterior import Posterior
 from repaircore.inference.comparison import Comparison
-from repaircore.inference.fitting import Fit
-from repaircore.inference.posterior import Posterior
-from repaircore.inference.resampling import Bootstrap
+from repaircore.inference.fitting.fit import Fit
+from repaircore.inference.fitting.resampling import Bootstrap
 from repaircore.models.base import Model
 from repaircore.planning.plans import Plan
 from repaircore.report.codec import Record, Schema, decode, encode

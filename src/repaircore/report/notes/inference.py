@@ -1,7 +1,7 @@
 """The words of the notes on fits and tests."""
 
 from repaircore._results import sentences, words
-from repaircore.inference.verdicts import SIGNIFICANCE
+from repaircore.inference.fitting.verdicts import SIGNIFICANCE
 
 _USE_PROFILE = (
     "At 95% they may hold the truth only 8 times in 10; profile intervals, from confint() of a "

@@ -7,7 +7,7 @@ from repaircore._results import Note
 from repaircore.advice.audit import Audit
 from repaircore.advice.result import Advice
 from repaircore.advice.saving import Saving
-from repaircore.inference.verdicts import SIGNIFICANCE
+from repaircore.inference.fitting.verdicts import SIGNIFICANCE
 from repaircore.planning.plans import Plan
 from repaircore.report.page.evidence import all_notes, misses
 from repaircore.report.page.terms import Terms, count, day, in_service, span

@@ -12,10 +12,10 @@ from repaircore.engine.history.likelihood import Likelihood
 from repaircore.engine.history.rows import History, one_system
 from repaircore.engine.parts.part import Part
 from repaircore.errors import ModelError
-from repaircore.inference import goodness
-from repaircore.inference.factors import Factors
-from repaircore.inference.fitting import Fit, as_fit
-from repaircore.inference.intervals import normal_quantile
+from repaircore.inference.diagnostics import goodness
+from repaircore.inference.fitting.factors import Factors
+from repaircore.inference.fitting.fit import Fit, as_fit
+from repaircore.inference.fitting.intervals import normal_quantile
 from repaircore.models.base import as_model
 from repaircore.report.plot.axes import (
     DATA,

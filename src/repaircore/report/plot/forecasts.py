@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from repaircore import _checks
-from repaircore.inference.backtesting import Backtest
+from repaircore.inference.backtesting.backtest import Backtest
 from repaircore.report.plot.axes import (
     DATA,
     MARK,

@@ -9,7 +9,7 @@ import numpy as np
 from repaircore.data.events import FAILURE, PM, REPLACEMENT
 from repaircore.data.log import EventLog, as_log
 from repaircore.engine.history.lives import lives_of
-from repaircore.inference.nonparametric import MeanCumulative, MeanCumulatives
+from repaircore.inference.diagnostics.nonparametric import MeanCumulative, MeanCumulatives
 from repaircore.report.plot.axes import (
     DATA,
     GROUPS,

@@ -3,7 +3,7 @@
 from typing import Any
 
 from repaircore._format import figure, plural
-from repaircore.inference.backtesting import Backtest
+from repaircore.inference.backtesting.backtest import Backtest
 from repaircore.report.layout import Block, Figure, Table, blocks_of, note_blocks
 
 CLOCKS = {"age": "age", "date": "date", "watch": "time watched"}

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from repaircore._format import rounded
-from repaircore.inference.growth import MeanTimeBetweenFailures
-from repaircore.inference.nonparametric import MeanCumulative, MeanCumulatives
+from repaircore.inference.diagnostics.growth import MeanTimeBetweenFailures
+from repaircore.inference.diagnostics.nonparametric import MeanCumulative, MeanCumulatives
 from repaircore.report.layout import Block, Known, Table, blocks_of, headed, note_blocks, ranged
 
 

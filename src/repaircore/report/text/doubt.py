@@ -3,7 +3,7 @@
 import numpy as np
 
 from repaircore._format import plural
-from repaircore.inference.posterior import Posterior
+from repaircore.inference.bayes.posterior import Posterior
 from repaircore.report.layout import Block, Table, blocks_of, note_blocks, ranged
 
 

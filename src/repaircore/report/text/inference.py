@@ -3,12 +3,13 @@
 import numpy as np
 
 from repaircore._format import figure, plural, rounded
-from repaircore.inference import approximation, comparison, goodness, hypotheses
-from repaircore.inference.factors import Factors
-from repaircore.inference.fitting import Fit
-from repaircore.inference.intervals import Intervals, Profile
-from repaircore.inference.resampling import Bootstrap
-from repaircore.inference.verdicts import SIGNIFICANCE
+from repaircore.inference import comparison
+from repaircore.inference.diagnostics import approximation, goodness, hypotheses
+from repaircore.inference.fitting.factors import Factors
+from repaircore.inference.fitting.fit import Fit
+from repaircore.inference.fitting.intervals import Intervals, Profile
+from repaircore.inference.fitting.resampling import Bootstrap
+from repaircore.inference.fitting.verdicts import SIGNIFICANCE
 from repaircore.report.layout import Block, Figure, Known, Table, blocks_of, note_blocks
 from repaircore.report.notes.inference import p_text
 from repaircore.report.text.curves import bounded_rows

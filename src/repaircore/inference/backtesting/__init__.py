@@ -1,0 +1,1 @@
+"""Forecasts from earlier times, beside what happened."""

@@ -1,0 +1,134 @@
+"""Paths from a cut to the end of a log, under the maintenance and the watching that took place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from repaircore._results import Note
+from repaircore.data.columns import Floats, Ints
+from repaircore.data.events import END, FAILURE, PM, REPLACEMENT, START
+from repaircore.data.log import EventLog, sort_log
+from repaircore.engine.belief import Belief
+from repaircore.engine.context import Context, Poll
+from repaircore.engine.fleet.run import FleetRun
+from repaircore.engine.fleet.state import Timetable
+from repaircore.engine.history.unseen import unseen_pms
+from repaircore.engine.limits import Limits
+from repaircore.inference.backtesting.cuts import Cut, Windows
+
+_PATHS = 2048
+_EVENTS = 2_000_000  # that the paths of one task should have, and roughly of a whole small log
+
+
+def _watched(windows: Windows, systems: Ints, times: Floats) -> Ints:
+    """Find which of these events come in a window."""
+    owner, opens, closes = windows
+    last = np.searchsorted(owner + 1j * opens, systems + 1j * times, side="right") - 1
+    return np.flatnonzero((last >= 0) & (owner[last] == systems) & (times <= closes[last]))
+
+
+class Hindcast(NamedTuple):
+    """The fleet's failures so far, by time and path; and when each path ran into the `cap`."""
+
+    counts: Ints
+    capped: Ints  # an index into the times, or their number if it never did
+    cap: int
+    notes: list[Note]
+
+
+def _kinds(cut: Cut, belief: Belief) -> tuple[str, ...]:
+    """The kinds of PM whose effect the models know, the past's first."""
+    effects = [part.pm for machine in belief.machines for part in machine.parts.values()]
+    new = (kind for kind in cut.log.pm_kinds if kind not in cut.past.pm_kinds)
+    return (*cut.past.pm_kinds, *(k for k in new if all(None in x or k in x for x in effects)))
+
+
+def _fleet(cut: Cut, kinds: tuple[str, ...]) -> EventLog:
+    """The past, with an empty record for each system that is yet to be watched."""
+    past, new = cut.past, np.flatnonzero(cut.is_new)
+    late = new[cut.present[new] > 0]
+    added = np.append(late, new)
+    marks = np.repeat(np.array([START, END], past.rows.code.dtype), [len(late), len(new)])
+    like = np.where(cut.strangers, cut.known[0], np.arange(cut.log.n_systems))  # never forecast
+    return sort_log(
+        np.append(past.time, cut.present[added]),
+        np.append(past.rows.code, marks),
+        np.append(cut.known[past.rows.owner], added),
+        cut.log.systems,
+        kinds,
+        details={
+            name: np.append(values, np.full(len(added), -1 if name == "mode" else np.nan))
+            for name, values in past.rows.details.items()
+        },
+        modes=past.modes,
+        covariates={name: values[like] for name, values in cut.log.covariates.items()},
+        precision=past.precision,
+    )
+
+
+def _work_done(cut: Cut, kinds: tuple[str, ...]) -> tuple[Timetable, int]:
+    """List the planned work after a cut, and count the PMs of other kinds that it leaves out.
+
+    In a gap in watching, PMs keep their calendar.
+    """
+    log, rows = cut.log, cut.log.rows
+    own = cut.later & (rows.code >= REPLACEMENT)
+    owner, time, code = rows.owner[own], log.time[own], rows.code[own]
+    recoded = [PM + kinds.index(kind) if kind in kinds else -1 for kind in log.pm_kinds]
+    table = np.array([*range(PM), *recoded], dtype=np.int32)
+    left_out = int(np.count_nonzero(table[code] < 0))
+    if len(rows.resumes) and kinds:
+        whose, when, what = unseen_pms(log)
+        ahead = (when > cut.present[whose]) & (when < cut.horizon[whose])
+        owner, time = np.append(owner, whose[ahead]), np.append(time, when[ahead])
+        code = np.append(code, what[ahead])
+    order = np.lexsort((time, owner))
+    order = order[table[code[order]] >= 0]
+    return Timetable(owner[order], time[order], table[code[order]], kinds), left_out
+
+
+def _count(
+    run: FleetRun, each: int, cap: int, windows: Windows, offsets: Floats, grid: Floats, poll: Poll
+) -> tuple[Ints, Ints]:
+    """Count some systems' failures by time and path, and find when each path was capped."""
+
+    def places(systems: Ints, times: Floats) -> Ints:
+        return np.minimum(np.searchsorted(grid, times + offsets[systems]), len(grid) - 1)
+
+    own = (run.first <= windows.owner) & (windows.owner < run.first + len(run))
+    has_gaps = (windows.opens[own] > run.begin[windows.owner[own] - run.first]).any()
+    all_counts, all_capped = [], []
+    for events, draws in zip(run.events(each, poll), run.sizes, strict=True):
+        paths, time, code = each * draws, events.time, events.code
+        owner, path = np.divmod(run.first * paths + events.path, paths)
+        ends = events.sizes.cumsum() - 1
+        ends = ends[code[ends] != END]
+        capped = np.full(paths, len(grid))
+        np.minimum.at(capped, path[ends], places(owner[ends], time[ends]))
+        seen = np.flatnonzero(code == FAILURE)
+        if has_gaps:
+            seen = seen[_watched(windows, owner[seen], time[seen])]
+            # A path that ran into its cap while unwatched would have shown as many failures.
+            seen = np.append(seen, np.repeat(ends[~np.isin(ends, seen)], cap))
+        cells = places(owner[seen], time[seen]) * paths + path[seen]
+        all_counts.append(np.bincount(cells, minlength=len(grid) * paths).reshape(-1, paths))
+        all_capped.append(capped)
+    return np.concatenate(all_counts, axis=1), np.concatenate(all_capped)
+
+
+def hindcast(belief: Belief, cut: Cut, offsets: Floats, grid: Floats, context: Context) -> Hindcast:
+    """`grid` has times on the clock of these `offsets`. A path has one draw for all its systems."""
+    kinds, size, spans = _kinds(cut, belief), cut.log.n_systems, cut.horizon - cut.present
+    work, left_out = _work_done(cut, kinds)
+    cap = int(Limits.seen_in(cut.past).cap_over(float(spans.max())))
+    fleet = belief.given(_fleet(cut, kinds))
+    run = fleet.along(work, cut.present, cut.horizon, context.key("backtest"), cap)
+    events = size + spans.sum() * cut.past.n_failures / cut.past.exposure + len(work.time)
+    each = -(-int(np.clip(_EVENTS / events, 256, _PATHS)) // belief.draws)
+    step = max(1, int(_EVENTS / (each * max(run.sizes) * (events / size + cap / 20))))
+    counts = np.zeros((len(grid), each * belief.draws), np.int64)
+    capped = np.full(counts.shape[1], len(grid))
+    for more, when in run.map(_count, step, context, each, cap, cut.windows, offsets, grid):
+        counts, capped = counts + more, np.minimum(capped, when)
+    notes = [Note("backtest_new_pm")] if left_out else []
+    return Hindcast(counts.cumsum(axis=0), capped, cap, notes)

@@ -1,0 +1,1 @@
+"""Priors, and posteriors by importance sampling."""

@@ -1,0 +1,1 @@
+"""Tests and curves that check a fit, or that need no model."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood: the search, the intervals, and the bootstrap."""

@@ -1,0 +1,147 @@
+"""From a model with free parameters and a log to estimates and a status."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from repaircore._format import plural
+from repaircore._results import Note
+from repaircore.data.events import PM
+from repaircore.data.log import EventLog
+from repaircore.engine.history.rows import History
+from repaircore.engine.parts.part import Gain, Part
+from repaircore.errors import DataError, ModelError
+from repaircore.inference.fitting import least_squares
+from repaircore.inference.fitting.mode_search import surface_of
+from repaircore.inference.fitting.search import Peak, Surface
+from repaircore.inference.fitting.weibayes import is_weibayes, scale_at
+from repaircore.models.base import Model
+
+MAXIMUM_LIKELIHOOD, LEAST_SQUARES = METHODS = ("maximum_likelihood", "least_squares")
+TRUSTED = ("ok", "boundary")
+
+
+class Solution(NamedTuple):
+    model: Model
+    loglik: float
+    status: str
+    notes: tuple[Note, ...]
+
+
+def _check_enough(surface: Surface) -> None:
+    part, history, log = surface.machine.part, surface.history, surface.history.log
+    pms, failures = part.with_pm(log.pm_kinds).pm_actions, history.n_failures
+    free = [p.key for p in surface.free.values()]
+    if not log.exposure:
+        raise DataError("the log covers no time: give failures at ages above 0, or an end row")
+    if not log.n_failures and not is_weibayes(surface):
+        raise DataError(
+            f"the log has no failures, so it can't determine {', '.join(free) or 'anything'}: "
+            "leave "
+            "only the scale free, as in rc.Poisson(rc.Weibull(shape=2)), for a lower bound on it"
+        )
+    if (log.n_failures and failures < max(len(free), 1)) or not history.gap[history.scored].any():
+        spent = ' after the first of each late start, or pass before_start="untouched"'
+        raise DataError(
+            f"{plural(failures, 'failure')} can't determine {plural(len(free), 'parameter')} "
+            f"({', '.join(free)}): fix some, or use a simpler model"
+            + f". It counts only those{spent}"
+            * bool((history.seen & ~history.scored).any())
+        )
+    used = {pms[kind].share for kind in np.flatnonzero(np.bincount(log.rows.code)[PM:])}
+    idle = {action.share for action in part.pm.values()} - used
+    if unused := [key for key in free if key in idle]:
+        raise ModelError(
+            f"the log has no such PM, so it can't tell {unused[0]}: give a number, or leave that "
+            "effect out of the model"
+        )
+
+
+def _series_flaws(part: Part, history: History) -> tuple[list[Note], list[Note]]:
+    """Notes on the terms whose hazard is a spike, and on those that cause no failures."""
+    spans = history.longest_run, float(history.age.max())
+    without = {"component": "Poisson", "remainder": "Renewal"}
+    parts = list(zip(without, part.hazards, spans, strict=True))
+    spikes = [Note("spike", part=name, age=age) for name, h, age in parts if h.is_wall_at(age)]
+    idle = [name for name, h, age in parts if h.integral(0.0, age) * len(history.runs) < 1e-4]
+    return spikes, [Note("idle_part", part=name, same=without[name]) for name in idle[:1]]
+
+
+def _judge(surface: Surface, peak: Peak, model: Model) -> tuple[str, list[Note]]:
+    machine, free, theta = surface.machine, surface.free, peak.theta.tolist()
+    spikes, idle, history = [], [], surface.history
+    if any(part.in_series for part in machine.parts.values()):
+        parts = zip(model.compile().parts.values(), history.by_part, strict=True)
+        flaws = [_series_flaws(part, own) for part, own in parts if part.in_series]
+        spikes, idle = ([note for pair in flaws for note in pair[i]] for i in (0, 1))
+    limits = surface.at_search_limit(peak.theta)
+    if spikes:
+        return "degenerate", spikes[:1]
+    if limits and (machine.modes or machine.part.gain != Gain.MIXTURE):
+        # A scale runs off because its shape does, and the shape says more.
+        slot = limits[0] + (
+            free[limits[0]].domain.role == "scale"
+            and limits[0] + 1 in free
+            and theta[limits[0] + 1] < 0.05
+        )
+        return "degenerate", [Note("no_maximum", key=free[slot].key, value=theta[slot])]
+    if not peak.converged:
+        return "not_converged", [Note("not_converged")]
+    ends = [slot for slot, p in free.items() if theta[slot] in p.bounds or slot in limits]
+    notes = [Note("estimate_at_bound", key=free[slot].key, value=theta[slot]) for slot in ends]
+    return "boundary" if notes or idle else "ok", notes + idle
+
+
+def _maximise(spec: Model, surface: Surface, refit: bool) -> Solution:
+    if not surface.history.log.n_failures:
+        (key,), scale = surface.values(surface.machine.template), scale_at(surface, -1.0)
+        note = Note("weibayes", key=key, bound=scale_at(surface, math.log(0.05)))
+        return Solution(
+            spec.with_params({key: scale}), -1.0, "boundary", (note, *surface.history.notes)
+        )
+    peak = surface.search({})[0]
+    if not math.isfinite(peak.value):
+        raise ModelError(
+            f"this log is impossible under {spec!r}, or its likelihood overflows: free a fixed "
+            "parameter, or widen its bounds"
+        )
+    at_edge = not surface.machine.modes and bool(surface.machine.part.memory) and not peak.converged
+    if not (refit and peak.converged):
+        peak = surface.finish(peak, smooth=not at_edge)
+    model = spec.with_params(surface.values(peak.theta))
+    status, notes = _judge(surface, peak, model)
+    if at_edge and status in TRUSTED:
+        status, notes = "boundary", [*notes, Note("borders_negative_intensity")]
+    log = surface.history.log
+    notes += [Note("modes_pooled", modes=len(log.modes))] * (
+        len(log.modes) > 1 and not surface.history.parts
+    )
+    return Solution(model, peak.value, status, (*notes, *surface.history.notes))
+
+
+def estimate(
+    spec: Model,
+    log: EventLog,
+    method: str,
+    resolution: float | None,
+    before_start: str,
+    refit: bool = False,
+) -> Solution:
+    """A `refit` goes without SciPy's last climb, if the compiled one converged."""
+    solutions = []
+    for variant in spec.variants():
+        machine = variant.compile()
+        surface = surface_of(machine, machine.history(log, resolution, before_start))
+        for mode, part in zip(machine.by_mode, getattr(surface, "parts", [surface]), strict=True):
+            if mode and not part.history.log.n_failures:
+                raise DataError(f"the log has no failure of the mode {mode!r}: leave its model out")
+            _check_enough(part)
+        if method == LEAST_SQUARES:
+            model, converged = least_squares.solve(spec, surface)
+            at_end = any(model.params[p.key] in p.bounds for p in surface.free.values())
+            status = "not_converged" if not converged else "boundary" if at_end else "ok"
+            loglik = model.loglik(log, resolution=resolution, before_start=before_start)
+            return Solution(model, loglik, status, (Note("least_squares"),))
+        solutions.append(_maximise(variant, surface, refit))
+    return max(solutions, key=lambda s: (s.status in TRUSTED, round(s.loglik, 8)))
