@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from repaircore._remedies import AT_FAILURE, PERIODIC, Remedy
 from repaircore._values import Parameter, require_values
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.log import EventLog, as_log, log_of_mode, modes_of
@@ -25,6 +26,13 @@ from repaircore.engine.parts.hazards import Family
 from repaircore.engine.parts.part import Gain, Part
 from repaircore.engine.rule import RUN_TO_FAILURE, Rule, Trigger
 from repaircore.errors import DataError, ModelError
+
+
+def no_modes_error() -> DataError:
+    """Make the error for a model with failure modes that meets a log without them."""
+    return DataError(
+        f"ByMode needs a log with failure modes: name their column with {Remedy('mode')}"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,8 +189,11 @@ class Machine:
 
     def frozen_at(self, age: float) -> "Machine":
         """Hold the remainder of each series at its hazard at this age."""
+        option = Remedy("at_age", call="at_age")
         if not any(part.in_series for part in self.parts.values()):
-            raise ModelError("at_age freezes the remainder of a VirtualSeries: leave it out here")
+            raise ModelError(
+                f"{option} freezes the remainder of a VirtualSeries: leave it out here"
+            )
 
         def frozen(part: Part) -> Part:
             if not part.in_series:
@@ -190,7 +201,7 @@ class Machine:
             rate = float(part.hazards[1].rate(age))
             if rate == math.inf:
                 raise ModelError(
-                    f"the remainder's hazard is infinite at {age:g}; pick another at_age"
+                    f"the remainder's hazard is infinite at {age:g}; pick another {option}"
                 )
             return part.with_remainder(rate)
 
@@ -210,7 +221,7 @@ class Machine:
         if not self.modes:
             return history_for(self.part, log, resolution, before_start)
         if as_log(log).n_failures and not log.modes:
-            raise DataError("ByMode needs a log with failure modes: name their column with mode=")
+            raise no_modes_error()
         key = "only", *self.modes
         if key not in log.rows.cache:
             unknown = set(modes_of(log)).difference(self.modes)
@@ -261,7 +272,9 @@ class Machine:
             kinds = {kind for part in parts for kind in part.pm_kinds if kind}
             if len(kinds) > 1:
                 names = ", ".join(sorted(kinds))
-                raise ModelError(f"the modes have the PM kinds {names}: name one with kind=")
+                raise ModelError(
+                    f"the modes have the PM kinds {names}: name one with {Remedy('kind')}"
+                )
         return parts
 
     def pm_kind(self, rule: Rule) -> str:
@@ -280,13 +293,13 @@ class Machine:
         name, parts = type(rule.source).__name__, self.parts.values()
         if self.hidden:
             raise ModelError(
-                f"{name} goes by a state that BrownProschan leaves unseen: use Periodic or "
-                "ReplaceAtFailure"
+                f"{name} goes by a state that BrownProschan leaves unseen: use {PERIODIC} or "
+                f"{AT_FAILURE}"
             )
         if self.is_frail and rule.trigger != Trigger.AT_AGE:
             raise ModelError(
                 f"{name} goes by the intensity, and Frailty leaves each system's factor on it "
-                "unseen: use Periodic, AtVirtualAge or ReplaceAtFailure"
+                f"unseen: use {PERIODIC}, AtVirtualAge or {AT_FAILURE}"
             )
         if rule.trigger != Trigger.AT_INTENSITY:
             return

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from repaircore._remedies import Remedy
 from repaircore._values import Domain, FrozenDict, Parameter, Setting
 from repaircore.data.columns import label, natural_key
 from repaircore.data.log import EventLog
@@ -101,14 +102,14 @@ def with_covariates_of(log: EventLog, model: Model, names: Sequence[str] | None)
     for name in [names] if isinstance(names, str) else log.covariates if names is None else names:
         if name not in log.covariates:
             raise DataError(
-                f"the log has no covariate {name!r}: read it with covariates=[{name!r}]"
+                f"the log has no covariate {name!r}: read it with {Remedy('covariates', [name])}"
             )
         values = log.covariates[name]
         levels = sorted(set(values), key=natural_key if values.dtype == object else None)
         if len(levels) < 2:
             raise DataError(
                 f"covariate {name!r} is the same for every system, so its effect can't be "
-                "estimated: leave it out, as in covariates=[]"
+                f"estimated: leave it out, as in {Remedy('covariates', [])}"
             )
         categories = dict.fromkeys(levels) | {levels[0]: 0.0}
         coefficients[name] = categories if values.dtype == object else None

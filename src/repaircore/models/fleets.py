@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 from repaircore._values import Domain, FrozenDict, Setting, changes, parameter, parameters_of
 from repaircore.data.columns import label
 from repaircore.data.log import EventLog, as_log, modes_of
-from repaircore.engine.machine import Machine
-from repaircore.errors import DataError, ModelError
+from repaircore.engine.machine import Machine, no_modes_error
+from repaircore.errors import ModelError
 from repaircore.models.base import Model
 
 
@@ -108,7 +108,7 @@ class ByMode(Model):
     def for_log(self, log: EventLog) -> Self:
         given = isinstance(self.models, Mapping)
         if not (given or as_log(log).modes):
-            raise DataError("ByMode needs a log with failure modes: name their column with mode=")
+            raise no_modes_error()
         return self if given else replace(self, models=dict.fromkeys(modes_of(log), self.models))
 
     def compile(self) -> Machine:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from repaircore import _checks
+from repaircore._remedies import Remedy
 from repaircore.engine.rule import Rule, Trigger
 from repaircore.errors import ModelError
 from repaircore.policies.base import Choice, Policy
@@ -223,7 +224,9 @@ class AtTimes(Policy):
 
     def as_cycle(self) -> "AtTimes":
         if self.replace is False:
-            raise ModelError("AtTimes has a cost rate only if it replaces: leave replace= out")
+            raise ModelError(
+                f"AtTimes has a cost rate only if it replaces: leave {Remedy('replace')} out"
+            )
         return replace(self, replace=True)
 
 

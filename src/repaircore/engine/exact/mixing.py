@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from repaircore._remedies import PERIODIC
 from repaircore.data.columns import Floats
 from repaircore.engine.exact.long_run import NoLongRun
 from repaircore.engine.kernels import codes
@@ -83,7 +84,7 @@ def waiting_power(parts: Sequence[Part], rule: Rule, share_factor: bool) -> floa
     if (max(indices) if share_factor else sum(indices)) <= 1:
         raise NoLongRun(
             "systems with a small factor wait so long for a failure that the mean cycle is "
-            "infinite: use Periodic"
+            f"infinite: use {PERIODIC}"
         )
     return min(powers)
 
@@ -104,5 +105,5 @@ def check_age_is_reached(part: Part, rule: Rule) -> None:
         if part.copies * float(sum(terms)) * part.variance >= 1:
             raise NoLongRun(
                 "systems with a large factor so seldom reach its level that the mean cycle may be "
-                "infinite: lower its level, or use Periodic"
+                f"infinite: lower its level, or use {PERIODIC}"
             )

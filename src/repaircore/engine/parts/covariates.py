@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from repaircore._remedies import Remedy
 from repaircore.data.columns import Floats, label
 from repaircore.errors import ModelError
 
@@ -19,8 +20,8 @@ class Covariate(NamedTuple):
         name = self.name
         if not isinstance(given, Mapping) or name not in given:
             raise ModelError(
-                f"the model depends on {name!r}: give its value, as in covariates="
-                f"{{{name!r}: ...}}, or use a log that has this covariate"
+                f"the model depends on {name!r}: give its value, as in "
+                f"{Remedy('covariates', {name: ...})}, or use a log that has this covariate"
             )
         try:
             if self.levels is None:
@@ -58,4 +59,5 @@ def check_names(covariates: Iterable[Covariate], given: Mapping[str, Any] | None
         unknown = set(given).difference(covariate.name for covariate in covariates)
         if unknown:
             name = min(unknown, key=str)
-            raise ModelError(f"the model doesn't depend on {name!r}: leave it out of covariates=")
+            option = Remedy("for", call="covariates=")
+            raise ModelError(f"the model doesn't depend on {name!r}: leave it out of {option}")

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from repaircore._remedies import WITHOUT_PM, Remedy
 from repaircore._values import SCALE, Parameter, require_values
 from repaircore.data.columns import Floats, Ints
 from repaircore.engine.kernels import codes
@@ -188,16 +189,17 @@ class Part:
         if len(kinds) > codes.MAX_PM_KINDS:
             raise ModelError(f"there are {len(kinds)} kinds of PM; merge them into at most 64")
         if kinds and not self.pm:
+            effect = Remedy("pm_effect", "KijimaI()", call="pm=rc.KijimaI()")
             raise ModelError(
                 f"this {type(self.source).__name__} has no PM effect, so it doesn't say what a PM "
-                "does. Use VirtualAge with one, as in pm=rc.KijimaI(), or VirtualSeries; or leave "
-                "PM out, with log.without_pm() or a policy with cycles=1"
+                f"does. Use VirtualAge with one, as in {effect}, or VirtualSeries; or leave "
+                f"PM out, with {WITHOUT_PM} or a policy with {Remedy('cycles', 1)}"
             )
         for kind in kinds:
             if None not in self.pm and kind not in self.pm:
                 raise ModelError(
                     f"pm has no effect for the kind {kind or 'pm'!r}: add it to the dict, or give "
-                    "the policy a kind= that the model has"
+                    f"the policy a {Remedy('kind')} that the model has"
                 )
         if (kinds := tuple(kinds)) != self.pm_kinds and kinds not in self._by_pm_kinds:
             self._by_pm_kinds[kinds] = replace(self, pm_kinds=kinds)
@@ -217,7 +219,7 @@ class Part:
             return self.with_pm(["" if kind == "pm" else kind])
         if len(kinds) > 1:
             names = ", ".join(kind or "pm" for kind in kinds)
-            raise ModelError(f"the model has the PM kinds {names}: name one with kind=")
+            raise ModelError(f"the model has the PM kinds {names}: name one with {Remedy('kind')}")
         return self.with_pm(kinds)
 
     def with_values(self, theta: Floats) -> Self:
