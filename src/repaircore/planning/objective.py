@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from repaircore import _checks
+from repaircore._remedies import Remedy
 from repaircore.costs import Costs, Durations, Prices
 from repaircore.data.columns import Floats
 from repaircore.engine.belief import Belief
@@ -24,6 +25,7 @@ from repaircore.policies.base import Policy
 from repaircore.policies.kinds import as_policy
 
 LONG_CYCLE = 50_000  # events. A search goes no further, and a level is taken never to trigger
+MIN_AVAILABILITY = Remedy("min_availability", call="min_availability")
 
 
 @dataclass(frozen=True)
@@ -215,7 +217,7 @@ class Problem:
         if rule.after_action and ages_for_ever and not self.objective.needs_ledger(rule):
             raise ModelError(
                 "the remainder ages and AfterLastRepair never replaces it, so the cost rate "
-                "depends on the system's age: pass at_age="
+                f"depends on the system's age: pass {Remedy('at_age')}"
             )
         return found
 
@@ -224,5 +226,6 @@ def least_availability(given: float | None, durations: Durations | None) -> floa
     """Check the `min_availability` argument of a planning verb."""
     least = 0.0 if given is None else _checks.fraction("min_availability", given)
     if least and durations in (None, Durations()):
-        raise ModelError("min_availability needs durations=rc.Durations(...)")
+        remedy = Remedy("repair_time", call="durations=rc.Durations(...)")
+        raise ModelError(f"{MIN_AVAILABILITY} needs {remedy}")
     return least

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from repaircore import _checks
+from repaircore._remedies import Remedy
 from repaircore._results import Note, notes_coded
 from repaircore.costs import Costs, Durations
 from repaircore.engine.context import Context
@@ -17,7 +18,7 @@ from repaircore.errors import ModelError
 from repaircore.inference.fitting.estimation import TRUSTED
 from repaircore.inference.fitting.fit import Fit
 from repaircore.planning.dynamic.optimal import solve
-from repaircore.planning.objective import LONG_CYCLE, Problem, least_availability
+from repaircore.planning.objective import LONG_CYCLE, MIN_AVAILABILITY, Problem, least_availability
 from repaircore.planning.pricing import CostRate, dying_away, mean_life, price
 from repaircore.planning.race import Race
 from repaircore.planning.results import Plan, plan_of
@@ -117,7 +118,9 @@ def best_plan(
     rule = policy.compile()
     if isinstance(policy, Optimal):
         if least:
-            raise ModelError("Optimal can't keep to min_availability: charge for down time instead")
+            raise ModelError(
+                f"Optimal can't keep to {MIN_AVAILABILITY}: charge for down time instead"
+            )
         return optimal_plan(problem, policy, rtol, context)
     problem = problem.allowing(rule)
     race = Race(replace(problem, max_events=LONG_CYCLE), context, rtol, least)
@@ -246,7 +249,8 @@ def optimize_policy(
             raise ModelError("every cost is 0, so no policy is better than another: give the costs")
         if uncertainty and problem.belief.log is None:
             raise ModelError(
-                "uncertainty=True needs the result of rc.fit or a posterior, not a bare model"
+                f"{Remedy('uncertainty', True)} needs the result of rc.fit or a posterior, not a "
+                "bare model"
             )
         plan, searched = plan_among(problem, policy, rtol, least, context)
         if isinstance(model, Fit):

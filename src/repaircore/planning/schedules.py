@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from repaircore._remedies import PERIODIC
 from repaircore.data.columns import Floats
 from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
@@ -64,7 +65,7 @@ def explore(race: Race, rule: Rule, idle: Entry | None) -> None:
             race.enter(race.price(rule.at(template, 1), [len(template) or math.inf]))
             continue
         if template is not None and len(template) > MAX_FREE_TIMES:
-            raise ModelError(f"at most {MAX_FREE_TIMES} times can be optimised: use Periodic")
+            raise ModelError(f"at most {MAX_FREE_TIMES} times can be optimised: use {PERIODIC}")
         counts = [len(template)] if template else [*range(1, MAX_FREE_TIMES + 1)]
         even = race.fresh(rtol=10 * race.rtol)
         family = Family(even, Rule(threshold=None, pm_kind=rule.pm_kind), counts, idle)

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from repaircore._remedies import AT_FAILURE
 from repaircore._results import Note
 from repaircore._values import Between
 from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
 from repaircore.planning import schedules
+from repaircore.planning.objective import MIN_AVAILABILITY
 from repaircore.planning.race import Entry, Race
 from repaircore.planning.thresholds import Family
 
@@ -81,13 +83,13 @@ class Search:
         ]:
             raise ModelError(
                 f"no setting of {policy!r} is available {100 * race.min_availability:g}% of the "
-                f"time; the most is {100 * max(priced):.4g}%: lower min_availability, or try "
+                f"time; the most is {100 * max(priced):.4g}%: lower {MIN_AVAILABILITY}, or try "
                 "another policy"
             )
         if race.problem.machine.explodes():
             raise ModelError(
                 "this model can fail infinitely often in a finite time, so its mean cost under "
-                f"{policy!r} is infinite: use ReplaceAtFailure, or another model"
+                f"{policy!r} is infinite: use {AT_FAILURE}, or another model"
             )
         raise ModelError(
             f"under {policy!r} the failures grow without bound, and so does the cost rate: use a "

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from repaircore._remedies import Remedy
 from repaircore.data.columns import Floats
 from repaircore.engine.context import Context, Poll, chunks
 from repaircore.engine.fleet.paths import Paths
@@ -90,8 +91,7 @@ def until_precise(measure: Callable[[int], Measured], paths: int, rtol: float) -
             return found
         needed = found.paths * excess**2
         if needed > _MOST_PATHS and found.paths > 10**6:
-            raise ModelError(
-                f"rtol={rtol:g} would take about {needed:.0e} paths: give a larger rtol"
-            )
+            asked = Remedy("rtol", rtol, call=f"rtol={rtol:g}")
+            raise ModelError(f"{asked} would take about {needed:.0e} paths: give a larger rtol")
         growth = min(max(_MARGIN * excess**2, _LEAST_GROWTH), _MOST_GROWTH)
         paths = math.ceil(found.paths * growth / BATCHES) * BATCHES

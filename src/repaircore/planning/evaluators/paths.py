@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from repaircore._remedies import PERIODIC
 from repaircore.engine.context import Context
 from repaircore.engine.exact.closed_forms import Gaps
 from repaircore.engine.exact.long_run import Limit, NoLongRun, Steady, waits_without_mean
@@ -96,7 +97,7 @@ def replacing(problem: Problem, rule: Rule, counts: Sequence[float], context: Co
     if machine.explodes(rule):
         return steady(objective, [ENDLESS] * len(machine.parts), 0.0, counts=len(counts))
     if all(waits_without_mean(part, rule) for part in machine.parts.values()):
-        raise NoLongRun("the mean wait for a failure may be infinite: use Periodic")
+        raise NoLongRun(f"the mean wait for a failure may be infinite: use {PERIODIC}")
     gaps = machine.independent_gaps(rows[-1] + 1) if rule.replaces_at_failure else None
     if gaps:
         return _from_gaps(objective, rule, gaps, rows)

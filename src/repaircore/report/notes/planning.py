@@ -1,13 +1,12 @@
 """The words of the notes from planning/."""
 
 from repaircore._format import figure, span, timed
+from repaircore._remedies import AT_FAILURE
 from repaircore._results import sentences, words
 
 sentences(
     erratic="A few rare cycles outweigh all the others, so the rate and its error are rough. Use a "
     "policy that bounds the cycle, such as Periodic.",
-    cost_explodes="This model can fail infinitely often in a finite time, so its mean cost is "
-    "infinite under this policy. ReplaceAtFailure bounds it.",
     cost_grows="The failures grow without bound, and so does the cost rate.",
     may_run_away="Each repair puts off the next PM, so a run of quick failures could age a system "
     "until no PM falls due again. No simulated path did, and the rate leaves that out.",
@@ -36,6 +35,14 @@ sentences(
     "than was asked for.",
     draws_unplanned="{draws} draws had no finite best policy and are left out.",
 )
+
+
+@words
+def cost_explodes() -> str:
+    return (
+        "This model can fail infinitely often in a finite time, so its mean cost is infinite under "
+        f"this policy. {AT_FAILURE} bounds it."
+    )
 
 
 @words
