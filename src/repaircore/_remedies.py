@@ -13,7 +13,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Remedy:
-    """A `value` of ... names the option alone. `call` is how Python says it, if not as a keyword."""
+    """A `value` of ... names the option alone. `call` is how Python says it, if no keyword."""
 
     option: str
     value: Any = ...

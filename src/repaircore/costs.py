@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from repaircore import _checks
+from repaircore import _checks, _remedies
 from repaircore._values import FrozenDict, Value
 from repaircore.data.columns import Floats, label
 from repaircore.engine.machine import Machine
@@ -71,9 +71,9 @@ class Costs(Value):
             else:
                 called = "the discount" if name == "discount" else f"the cost {name}"
                 vars(self)[name] = _checks.positive(called, given, zero=True)
-        if all(isinstance(x, Mapping) for x in (self.repair, self.failure)) and (
-            odd := self.repair.keys() ^ self.failure.keys()
-        ):
+        both_by_mode = isinstance(self.repair, Mapping) and isinstance(self.failure, Mapping)
+        odd = self.repair.keys() ^ self.failure.keys() if both_by_mode else ()
+        if odd:
             raise ModelError(
                 f"the mode {min(odd)!r} has only one of the costs repair and failure: give both "
                 "for the same modes"
@@ -81,7 +81,7 @@ class Costs(Value):
 
     @property
     def modes(self) -> tuple[str, ...]:
-        """Those that have a cost of their own."""
+        """The modes that have a cost of their own."""
         return next((tuple(x) for x in (self.repair, self.failure) if isinstance(x, Mapping)), ())
 
     @property
@@ -90,16 +90,17 @@ class Costs(Value):
         return bool(any(repairs) or self.repair_per_time or self.revenue_per_time)
 
     def of_failure(self, mode: str | None = None) -> float:
-        """Of one that ends in a replacement, without that replacement."""
+        """Price a failure that ends in a replacement, without that replacement."""
         return float(self.failure[mode] if isinstance(self.failure, Mapping) else self.failure)
 
     def of_repair(self, mode: str | None = None) -> float:
-        """Of a failure and its repair."""
+        """Price a failure and its repair."""
         repair = self.repair[mode] if isinstance(self.repair, Mapping) else self.repair
         return float(repair) + self.of_failure(mode)
 
     def for_mode(self, mode: str) -> Self:
-        own = {k: v[mode] for k in _BY_MODE if isinstance(v := getattr(self, k), Mapping)}
+        given = {name: getattr(self, name) for name in _BY_MODE}
+        own = {name: cost[mode] for name, cost in given.items() if isinstance(cost, Mapping)}
         return replace(self, **own)
 
 
@@ -173,7 +174,7 @@ class Prices:
             if getattr(costs, f"{name}_per_time") and not getattr(durations, name):
                 raise ModelError(
                     f"the cost {name}_per_time needs to know how long a {name} takes: pass "
-                    f"durations=rc.Durations({name}=...)"
+                    f"{_remedies.durations(name)}"
                 )
         kept = set()
         for machine in machines:
@@ -197,7 +198,7 @@ class Prices:
 
     @cached_property
     def repair_time(self) -> float:
-        """The same for a repair, if they all take as long on average."""
+        """How long a repair takes, likewise. It is NaN if repairs grow longer or shorter."""
         repair = self.durations.repair
         return math.nan if isinstance(repair, Model) else float(self.present_value(repair))
 
@@ -242,7 +243,7 @@ class Prices:
         return tally.up + tally.down + self.pm_time * tally.pms
 
     def by_mode(self, tally: Tally) -> Floats:
-        """Divide the cost of the failures and repairs in a tally of single numbers among its modes."""
+        """Divide the cost of failures and repairs among the modes, in a tally of single numbers."""
         prices, repairs = Tally(self._by_cause[0]), tally.repairs
         down = tally.down * repairs / (repairs.sum() or 1)
         return prices.repairs * repairs + prices.fatal * tally.fatal + prices.down * down

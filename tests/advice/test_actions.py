@@ -112,7 +112,7 @@ def test_every_kind_of_policy(policy, action, wait, if_fails):
 
 def test_a_plan_to_keep_going_asks_for_a_review():
     plan = rc.optimize_policy(WEARS, rc.Periodic(400, 1), rc.Costs(repair=1, replacement=16))
-    plan = replace(plan, notes=(Note("keep_going", review=150.0, life=400.0),))
+    plan = replace(plan, notes=(Note("keep_going", review=150.0, life=400.0),))  # 1.5 · 100
     found = actions(log_of(a="100 end", b="30 failure"), plan, WEARS)
     assert brief(found) == [("a", "review", 50, False), ("b", "review", 120, False)]
 

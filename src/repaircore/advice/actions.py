@@ -85,7 +85,7 @@ class Actions(Result):
         return replace(self, rows=self.rows[key]) if isinstance(key, slice) else self.rows[key]
 
     def to_dict(self) -> dict[str, Any]:
-        """`rows` has a dict for each system, with its dates as ISO text."""
+        """Give plain values: `rows` has a dict for each system, with its dates as ISO text."""
         rows = [
             {k: str(x) if isinstance(x, datetime.date) else x for k, x in row._asdict().items()}
             for row in self.rows
@@ -93,7 +93,7 @@ class Actions(Result):
         return plain({"rows": rows, "unit": self.unit, "notes": self.notes})
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame with a row for each system."""
+        """Make a pandas DataFrame with a row for each system."""
         return frame(list(self.rows))
 
 
@@ -119,9 +119,10 @@ class _Next(NamedTuple):
 
 
 def _silences(log: EventLog) -> tuple[Floats, Mask]:
-    """How long before the log's last date each record ends, and whether it may be retired."""
+    """Find how long before the log's last date each record ends, and whether it may be retired."""
     start, end = log.rows.windows
-    if log.origins is None or np.isnat(ends := dates_at(end, log.origins, log.unit)).any():
+    ends = None if log.origins is None else dates_at(end, log.origins, log.unit)
+    if log.origins is None or ends is None or np.isnat(ends).any():
         return np.zeros(len(end)), np.zeros(len(end), dtype=bool)
     lag = ages_at(ends.max(), log.systems, log.origins, log.unit) - end
     lag[ends == ends.max()] = 0
@@ -138,10 +139,10 @@ def _dates(log: EventLog, times: Floats) -> list[datetime.date | None]:
 def _next_under(
     fleet: FleetState, assigned: Assignment, limits: Limits, context: Context
 ) -> tuple[_Next, Rule, Due]:
-    """Find what is next for one class. Also gives the rule and the first actions that this means."""
+    """Find what is next for one class. Also gives the rule and first actions that this means."""
     rule, plan, ages = assigned.policy.compile(), assigned.plan, fleet.present.age
     going = notes_coded(plan.notes if plan else (), "keep_going")
-    until_review = going[0].values["review"] - ages if going else math.inf
+    until_review = limits.review_age - ages if going else math.inf
     followed = rule.without_planned_replacement() if going else rule
     due = fleet.next_due(followed, limits.life, context.poll)
 

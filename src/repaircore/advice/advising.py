@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from repaircore import _checks
+from repaircore._remedies import COSTS
 from repaircore._results import Note
 from repaircore.advice.actions import Assignment, list_actions
 from repaircore.advice.choosing import Brief
@@ -18,7 +19,6 @@ from repaircore.advice.result import Advice
 from repaircore.costs import Costs, Durations
 from repaircore.data.calendar import YEAR, seconds_in
 from repaircore.data.log import EventLog, as_log
-from repaircore.engine.belief import Belief
 from repaircore.engine.context import Context
 from repaircore.engine.fleet.state import FleetState
 from repaircore.errors import ModelError
@@ -38,8 +38,9 @@ _PATHS_IN_ALL, _FEWEST_PATHS, _MOST_PATHS = 25_000, 1024, 2048
 
 
 def _usual_ahead(log: EventLog) -> float:
-    """A year of a dated log, or else about a quarter of the time that a system was watched."""
-    if log.origins is not None and (seconds := seconds_in(log.unit)):
+    """Look a year past a dated log, or else about a quarter of the time a system was watched."""
+    seconds = seconds_in(log.unit)
+    if log.origins is not None and seconds:
         return YEAR / seconds
     return float(f"{log.exposure / log.n_systems / 4:.1g}")
 
@@ -55,15 +56,10 @@ def _check_costs(costs: Any) -> None:
 
 
 def _assignments(
-    fleet: FleetState,
-    belief: Belief,
-    problem: Problem,
-    plan: Plan | None,
-    brief: Brief,
-    context: Context,
+    fleet: FleetState, problem: Problem, plan: Plan | None, brief: Brief, context: Context
 ) -> list[Assignment]:
     """Give each system the plan, or else a plan of its own if its covariates call for one."""
-    everyone, names = np.arange(len(fleet)), [x.name for x in belief.machines[0].covariates]
+    everyone, names = np.arange(len(fleet)), [x.name for x in fleet.starts[0].machine.covariates]
     if plan is None:
         return [Assignment(everyone, brief.practice)]
     if not names:
@@ -174,7 +170,7 @@ def advise(
     if costs is not None:
         _check_costs(costs)
     elif policy is not None:
-        raise ModelError("a policy can't be optimised without costs: give rc.Costs(...)")
+        raise ModelError(f"a policy can't be optimised without costs: give {COSTS}")
     else:
         terms = {"durations": durations, "horizon": horizon, "min_availability": min_availability}
         unused = [name for name, value in terms.items() if value is not None]
@@ -216,7 +212,7 @@ def advise(
         shown, plan = findings(problem, practice.compile(), context), decided.plan
 
         fleet = belief.given(log)
-        assignments = _assignments(fleet, belief, problem, plan, brief, context)
+        assignments = _assignments(fleet, problem, plan, brief, context)
         actions, maintained = list_actions(fleet, assignments, context)
         request = _request(periods, problem, costs is not None)
         outlook = forecast_fleet(belief, fleet, maintained, request, context, belief.remarks())

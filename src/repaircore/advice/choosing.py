@@ -107,7 +107,7 @@ def _simplified(problem: Problem, plan: Plan, rtol: float, context: Context) -> 
 def _by_state(
     problem: Problem, calendar: Plan, rtol: float, context: Context
 ) -> tuple[list[tuple[Plan, Policy]], list[Note]]:
-    """Find the plans that go by each system's history, the simplest first, with what was searched."""
+    """Find the plans that go by a system's history, simplest first, each with what was searched."""
     found: list[tuple[Plan, Policy]] = []
     notes, known = [], [calendar.policy.compile()]
     for searched in (ReplaceAtFailure(), Optimal(kind=calendar.policy.kind)):

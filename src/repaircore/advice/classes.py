@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from repaircore._remedies import Remedy
 from repaircore._results import Note
 from repaircore.data.columns import Ints, label
 from repaircore.data.log import EventLog
@@ -38,7 +39,7 @@ def usable_covariates(log: EventLog, given: Any) -> tuple[list[str] | None, list
         if name in given and label(given[name]) != label(log.covariates[name][0]):
             raise ModelError(
                 f"{name} is {log.covariates[name][0]} for every system in the log, so it can't say "
-                f"how one with {given[name]!r} would fail: leave it out of covariates="
+                f"how one with {given[name]!r} would fail: leave it out of {Remedy('covariates')}"
             )
     notes = [Note("covariates_alike", names=alike)] if alike else []
     return [name for name in names if name not in alike] if is_list or alike else None, notes

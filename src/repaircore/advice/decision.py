@@ -29,7 +29,7 @@ class Decision(NamedTuple):
 
 
 def _no_change(choice: Choice, current: Plan, loss: float) -> Choice:
-    """Make current practice the plan. The best that was found would cost `loss` more, as a share."""
+    """Make current practice the plan. The best one found would cost `loss` more, as a share."""
     best, problem, rule = choice.plan, choice.problem, current.policy.compile()
     assert best
     notes = [*current.notes]

@@ -37,7 +37,7 @@ class _Terms(NamedTuple):
 
 
 def _excess(events: Events, spans: Floats, terms: _Terms) -> Floats:
-    """By step and path, work out the present value of the costs over those of the plan's rate.
+    """Work out the present value of the costs over those of the plan's rate, by step and path.
 
     At step j the system is replaced after j / `_STEPS` of its span, unless the plan does so first.
     """
@@ -85,7 +85,7 @@ def can_weigh(plan: Plan) -> bool:
 
 
 def early_replacements(fleet: FleetState, plan: Plan, limits: Limits, context: Context) -> Early:
-    """For each system, find the wait x with the least E[own cost over x] - the plan's rate · x.
+    """Find each system's wait x with the least E[own cost over x] - the plan's rate · x.
 
     A plan that never replaces is set against a replacement over the oldest age seen.
     """

@@ -14,20 +14,22 @@ from repaircore.policies.base import Policy
 from repaircore.policies.kinds import Periodic, ReplaceAtFailure
 from repaircore.policies.optimal import Optimal
 
-_AT_FAILURE = (
-    0.25  # the share of replacements that follow a failure, past which that is the practice
-)
+_AT_FAILURE = 0.25  # the share of replacements that follow a failure, past which it is the practice
+# A fleet keeps to its usual wait unless more than this share of the waits run so much longer.
+_SHARE_LATE, _LATE = 0.25, 1.5
+_SAME = 0.05  # waits within this share of each other are one interval, as a workshop would keep it
+_LAST_CYCLE = 0.25  # of an interval: a life that overruns its last PM by less has no further cycle
 
 
 def _spacing(done: Floats | Ints, waiting: Floats | Ints, exposure: float) -> float:
-    """The usual wait for an action, from those that ended in one and those that are still going.
+    """Find the usual wait for an action, from those that ended in one and those still going.
 
     It is their median if the fleet keeps to that. If many wait far longer, it is the time watched
     for each action, so that the practice has as many of them as the log has.
     """
     usual = float(np.median(done)) if len(done) else 0.0
-    late = np.count_nonzero(np.append(done, waiting) > 1.5 * usual)
-    return usual if usual and late <= 0.25 * len(done) else exposure
+    late = np.count_nonzero(np.append(done, waiting) > _LATE * usual)
+    return usual if usual and late <= _SHARE_LATE * len(done) else exposure
 
 
 def _pm_interval(log: EventLog, lives: Lives) -> float:
@@ -71,9 +73,9 @@ def current_practice(log: EventLog) -> Policy:
         return _by_rules(log, interval) or ReplaceAtFailure(max(round(usual), 1))
     going = np.delete(lives.age[lives.is_last], ended)
     life = _spacing(lives.age[rows], going, log.exposure / len(rows))
-    if not life > 1.05 * interval:
+    if not life > (1 + _SAME) * interval:
         return Periodic(life, 1)
-    cycles = math.ceil(life / interval - 0.25) if life > 1.25 * interval else 2
+    cycles = max(math.ceil(life / interval - _LAST_CYCLE), 2)
     return Periodic(life / cycles, cycles)
 
 
@@ -87,5 +89,5 @@ def remarks_on(log: EventLog, practice: Policy) -> list[Note]:
     count = int(np.count_nonzero(log.rows.code >= PM))
     is_mean = math.isclose(rule.threshold, log.exposure / count, rel_tol=0.02)
     gaps = np.diff(lives_of(log).age[log.rows.code >= PM])
-    is_kept = np.any(np.isclose(gaps, rule.threshold, rtol=0.05))
+    is_kept = np.any(np.isclose(gaps, rule.threshold, rtol=_SAME))
     return [Note("irregular_pm", pms=count)] if is_mean and not is_kept else []

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from repaircore._remedies import Remedy
 from repaircore._results import Note
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog
@@ -182,7 +183,8 @@ class Belief:
         kinds = {*self.log.pm_kinds, *(kind for part in parts for kind in part.pm)} - {None}
         names = sorted(kind or "pm" for kind in kinds)
         if (str(rule.pm_kind).removeprefix("pm:") or "pm") not in (names or ["pm"]):
-            choices = f"choose {', '.join(names)}" if names else "it has no PMs, so leave kind= out"
+            leave_out = f"it has no PMs, so leave {Remedy('pm_kind', call='kind=')} out"
+            choices = f"choose {', '.join(names)}" if names else leave_out
             raise ModelError(f"the log has no PM of the kind {rule.pm_kind!r}: {choices}")
 
     def check_simulable(self) -> None:

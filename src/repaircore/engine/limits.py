@@ -127,7 +127,7 @@ class Limits:
         return bool(age > _TOO_OLD / _LONGEST * self.life)
 
     def verdict(self, life: float) -> tuple[str, list[Note]]:
-        """Give the status of a plan with this mean life, and the advice to keep going if too old."""
+        """Give the status of a plan with this mean life, and advice to keep going if too old."""
         status = "at_search_limit" if life > _AT_LIMIT * self.life else "optimal"
         return status, [self.keep_going()] if self.is_too_old(life) else []
 

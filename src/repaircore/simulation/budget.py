@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from repaircore._remedies import Remedy
 from repaircore.costs import Durations, Prices
 from repaircore.data.columns import Floats, Ints
 from repaircore.engine.belief import Belief
@@ -18,7 +19,9 @@ def budget_prices(costs: Any, durations: Any, belief: Belief) -> Prices | None:
     """Read the `costs` and `durations` of a forecast, which counts money as it is spent."""
     if costs is None:
         if durations is not None:
-            raise ModelError("in a forecast, durations only serve to price down time: give costs=")
+            raise ModelError(
+                f"in a forecast, durations only serve to price down time: give {Remedy('costs')}"
+            )
         return None
     prices = Prices.checked(costs, durations, belief.machines)
     if isinstance(prices.durations.repair, Model):
@@ -29,12 +32,12 @@ def budget_prices(costs: Any, durations: Any, belief: Belief) -> Prices | None:
 
 
 def ranks(levels: Floats, paths: int) -> Ints:
-    """Where the quantiles lie among sorted values: the least one with at least that chance."""
+    """Find where the quantiles lie among sorted values: at the least with that chance or more."""
     return np.ceil(levels * paths - 1e-9).astype(int) - 1
 
 
 def amount_of(values: Any, levels: Floats, samples: int, endless: bool = False) -> Amount:
-    """From the fleet's values by period and path, of which `samples` paths are independent."""
+    """Sum up the fleet's values by period and path, of which `samples` paths are independent."""
     totals, keys = values.sum(axis=0), levels.tolist()
     places = ranks(levels, len(totals))
     quantiles = dict(zip(keys, np.sort(totals)[places].astype(float).tolist(), strict=True))

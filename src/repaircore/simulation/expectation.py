@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repaircore import _checks
+from repaircore._remedies import Remedy
 from repaircore._results import Note, Result, frame
 from repaircore.data.columns import Floats
 from repaircore.engine.belief import Belief
@@ -80,7 +81,7 @@ class ExpectedFailures(Estimate):
     by_mode: dict[str, "ExpectedFailures"] = field(default_factory=dict)
 
     def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
+        """Make a pandas DataFrame with a row for each time."""
         return frame(columns_of(self))
 
 
@@ -104,13 +105,13 @@ def _chain(machine: Machine, times: Floats, cap: float) -> list[Floats] | None:
 
 
 def _mean_of(reached: Floats, cap: float) -> float:
-    """A chain that ends short of its cap has settled: every later count has the last chance."""
+    """Fill out a chain that has settled short of its cap: later counts have the last chance."""
     later = cap + 1 - len(reached) if cap < math.inf else 0
     return float(reached[1:].sum() + later * reached[-1])
 
 
 class _Curves(NamedTuple):
-    """By time. The first two have a line for the whole system, and then one for each mode."""
+    """Mean counts by time. The first two have a line for the system, then one for each mode."""
 
     values: Floats
     errors: Floats
@@ -205,7 +206,8 @@ def _whole_and_modes(
     if (explosive and rule.ties_parts) or (explosive > 1 and machine.frailty):
         raise ModelError(
             "the mean is infinite, and the chance of explosion isn't known for explosive modes "
-            "that share a factor or a policy: give cap=, which counts at most so many in each mode"
+            f"that share a factor or a policy: give {Remedy('cap')}, which counts at most so many "
+            "in each mode"
         )
     if not (belief.is_certain and belief.modes) or rule.ties_parts:
         found = _curves(belief, rule, times, cap, rtol, key, context)
@@ -237,7 +239,7 @@ def expected_failures(
     workers: int | None = None,
     executor: Any = None,
 ) -> ExpectedFailures:
-    """The mean number of failures of a new system by each time, E N(t).
+    """Work out the mean number of failures of a new system by each time, E N(t).
 
     An explosive model gives `inf`, a warning and its `.explosion_chance`.
 

@@ -26,7 +26,7 @@ def _log_exposure(left: Floats) -> Floats:
 
 
 def _quantile(survival: Survival, levels: Floats, guess: Floats, slope: Any = 1.0) -> Floats:
-    """The waits at which the chance of a failure reaches each level; infinite if it never does.
+    """Find the waits at which the chance of a failure reaches each level, or else infinity.
 
     Secant steps within a bracket, on log(-log survival) against log time, which is nearly a line.
     All the levels and systems take each step in one call of the kernel. `guess` is by level and
@@ -84,7 +84,7 @@ def _step(run: FleetRun) -> int:
 
 
 def _first_guess(rough: Survival, levels: Floats, guess: Floats) -> tuple[Floats, Any]:
-    """The quantiles of a survival that is cheaper to work out, and the slopes there."""
+    """Find the quantiles of a survival that is cheaper to work out, and the slopes there."""
     found = _quantile(rough, levels, guess)
     usable = (found > 1e-250) & (found < 1e250)
     found = np.where(usable, found, guess)
@@ -129,7 +129,7 @@ def _for_fleet(runs: Sequence[FleetRun], part: int | None, levels: Floats, poll:
 def first_failures(
     runs: Sequence[FleetRun], levels: Floats, modes: int, context: Context
 ) -> Floats:
-    """For each system, the fleet, then each mode: find the chance of no failure, and quantiles."""
+    """Find the chance of no failure, and quantiles, for each system, the fleet and each mode."""
     totals = [(runs, part, levels) for part in (None, *range(modes))]
     size = sum(map(len, runs))
     steps = (_step(run) * -(-size // (_step(run) * _MOST_TASKS)) for run in runs)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repaircore import _checks
+from repaircore._remedies import Remedy
 from repaircore._results import Note
 from repaircore.costs import Prices
 from repaircore.data.columns import Floats, Ints
@@ -191,7 +192,7 @@ def forecast(
     workers: int | None = None,
     executor: Any = None,
 ) -> Forecast:
-    """The failures of each system of the log in the time `ahead` of its last row.
+    """Forecast the failures of each system of the log in the time `ahead` of its last row.
 
     Parameters
     ----------
@@ -270,7 +271,9 @@ def forecast(
         fleet, remarks = belief.given(log), belief.remarks()
         if uncertainty and belief.is_certain:
             if not hasattr(model, "draws"):
-                raise ModelError("uncertainty=True needs the result of rc.fit, not a bare model")
+                raise ModelError(
+                    f"{Remedy('uncertainty', True)} needs the result of rc.fit, not a bare model"
+                )
             fleet.under(rule, 0.0, 0)  # so that a bad policy is refused before the bootstrap
             models, notes = model.draws(samples, context)
             remarks = [Note("bootstrap_draws", draws=len(models)), *notes]

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from repaircore import _checks
+from repaircore._remedies import UNTIL, Remedy
 from repaircore._results import Note
 from repaircore.data import calendar
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog
 from repaircore.errors import ModelError
 
-_MOST = 1000
+_MOST = 1000  # periods: more would not fit a table or a plot
 _DAY = 86400.0
 
 
@@ -56,7 +57,7 @@ def _last_dates(log: EventLog) -> calendar.Dates | None:
 
 
 def _span(given: Any, log: EventLog) -> tuple[float, list[Note]]:
-    """A number or a duration, in the log's unit."""
+    """Turn a number or a duration into a time in the log's unit."""
     duration = calendar.as_duration(given)
     if duration is None:
         if _checks.is_number(given) and not isinstance(given, np.timedelta64):
@@ -71,7 +72,7 @@ def _span(given: Any, log: EventLog) -> tuple[float, list[Note]]:
     if not log.unit:
         raise ModelError(
             f"ahead is {given!r:.60}, but the log's unit of time isn't known: give a number in the "
-            "log's own unit, or read the log with unit="
+            f"log's own unit, or read the log with {Remedy('unit')}"
         )
     if unit.lower().removesuffix("s") == log.unit.lower().removesuffix("s"):
         return amount, []
@@ -84,8 +85,8 @@ def _span(given: Any, log: EventLog) -> tuple[float, list[Note]]:
         )
     span = amount * length / own
     # Hours with no dates are mostly off a meter, which stops when the system does.
-    metered = log.origins is None and own < _DAY <= length
-    return span, [Note("around_the_clock", time=span, unit=log.unit)] * metered
+    is_metered = log.origins is None and own < _DAY <= length
+    return span, [Note("around_the_clock", time=span, unit=log.unit)] if is_metered else []
 
 
 def _time_to(date: np.datetime64, last: calendar.Dates | None, log: EventLog) -> float:
@@ -97,7 +98,7 @@ def _time_to(date: np.datetime64, last: calendar.Dates | None, log: EventLog) ->
     if not date > last.max():
         raise ModelError(
             f"ahead has {calendar.iso(date)}, but the log runs to {calendar.iso(last.max())}: give "
-            "a later date, or cut the log with log.until(...)"
+            f"a later date, or cut the log with {UNTIL}"
         )
     return float(calendar.time_between(last.max(), date, log.unit))
 
@@ -135,9 +136,10 @@ def periods_ahead(ahead: Any, log: EventLog, periods: int | None = None) -> Peri
         return Periods(times, horizons, notes=tuple(notes))
     start = calendar.iso(last.max())
     lags = calendar.time_between(last, last.max(), log.unit)
-    if behind := int(np.count_nonzero(last.astype("M8[D]") < last.max().astype("M8[D]"))):
+    behind = int(np.count_nonzero(last.astype("M8[D]") < last.max().astype("M8[D]")))
+    if behind:
         code = "behind_counted" if dates else "behind_shifted"
         notes.append(Note(code, systems=behind, start=start, earliest=calendar.iso(last.min())))
     ends = calendar.dates_at(times, last.max(), log.unit)
     named = None if np.isnat(ends).any() else tuple(map(calendar.iso, ends))
-    return Periods(times, horizons + lags * bool(dates), start, named, tuple(notes))
+    return Periods(times, horizons + lags if dates else horizons, start, named, tuple(notes))

@@ -42,19 +42,19 @@ def _events(owner: Ints, time: Floats, code: Any, mode: Any = -1) -> _Events:
 
 
 def _joined(*parts: _Events) -> _Events:
-    """In order. At one instant, the earlier part comes first."""
+    """Merge events in order. At one instant, the earlier part comes first."""
     whole = _Events(*map(np.concatenate, zip(*parts, strict=True)))
     return whole.take(np.argsort(whole.place, kind="stable"))
 
 
 def _copies(events: _Events, size: int, count: int) -> _Events:
-    """Of a fleet of `size` systems, as one larger fleet."""
+    """Repeat the events of a fleet of `size` systems, as those of one larger fleet."""
     place = (size * np.arange(count)[:, None] + events.place).ravel()
     return _Events(place, np.tile(events.code, count), np.tile(events.mode, count))
 
 
 def _frame(log: EventLog) -> _Events:
-    """All but the failures, and an end for each system."""
+    """Take all of a log's events but its failures, with an end for each system."""
     rows, last = log.rows, log.rows.offsets[1:] - 1
     own, unended = _events(rows.owner, log.time, rows.code), np.flatnonzero(rows.code[last] != END)
     return _joined(own.take(rows.code != FAILURE), _events(unended, log.time[last[unended]], END))
@@ -63,7 +63,7 @@ def _frame(log: EventLog) -> _Events:
 def _log(
     machine: Machine, like: EventLog, events: _Events, size: int, since: Floats | None = None
 ) -> EventLog:
-    """Of as many copies of the systems of `like` as make `size`."""
+    """Make a log of as many copies of the systems of `like` as make `size`."""
     modes, count = list(machine.modes), size // like.n_systems
     details: dict[str, Any] = {"mode": events.mode} if modes else {}
     if since is not None and np.isfinite(since).any():
@@ -113,7 +113,7 @@ def _failures(
 def _by_window(
     belief: Belief, log: EventLog, frame: _Events, key: int, first: int, poll: Poll
 ) -> tuple[_Events, Floats]:
-    """With no event in a gap: each window goes on from the state that those before have left."""
+    """Simulate with no event in a gap: a window goes on from the state that the last one left."""
     closes = np.flatnonzero(frame.code == END)
     owner, time = frame.owner, frame.place.imag
     size, windows = owner[-1] + 1, np.cumsum(frame.code == END) - (frame.code == END)
@@ -138,7 +138,7 @@ def _by_window(
 
 
 def _watched(failures: _Events, frame: _Events, stop: Floats) -> _Events:
-    """The rows of the log. A system that reached its cap is watched no further."""
+    """Keep the events that were watched. A system that reached its cap is watched no further."""
     following = frame.code[np.searchsorted(frame.place, failures.place)]
     kept = frame.place.imag < stop[frame.owner]
     # One that stopped before it was first watched has an empty window.
@@ -152,7 +152,7 @@ def _watched(failures: _Events, frame: _Events, stop: Floats) -> _Events:
 def _regrouped(
     events: _Events, log: EventLog, frame: _Events, count: int
 ) -> tuple[_Events, Floats]:
-    """With each failure moved to the end of the real log's interval, and when that began.
+    """Move each failure to the end of the real log's interval, and give when that began.
 
     A log leaves out the intervals with no failure, so a run of those counts as one. But a system
     that has any exact time keeps exact times there.
@@ -177,7 +177,7 @@ def _regrouped(
 
 
 def batch_size(log: EventLog) -> int:
-    """How many replicas to make at once: enough to fill the lanes, and few enough to hold."""
+    """Choose how many replicas to make at once: enough to fill the lanes, few enough to hold."""
     return max(1, min(64, 100_000 // (len(log) + int(unwatched_events(log).sum()))))
 
 

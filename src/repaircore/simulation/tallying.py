@@ -36,7 +36,7 @@ class Counts(NamedTuple):
 
 
 def _summary(sums: Any, totals: Ints, levels: Floats) -> Counts:
-    """From each line's failures by period, and by path."""
+    """Sum up each line's failures by period, and by path."""
     totals, paths = np.sort(totals, axis=1), totals.shape[1]
     return Counts(sums / paths, totals.var(axis=1), totals[:, ranks(levels, paths)])
 
@@ -59,14 +59,14 @@ class Histogram(NamedTuple):
 
     @classmethod
     def stacked(cls, parts: list[Self]) -> Self:
-        """Of the systems of one after those of another."""
+        """Put the systems of one after those of another."""
         lows = np.cumsum([0, *(len(part.sums) for part in parts[:-1])], dtype=np.int64)
         moved = (x._replace(keys=x.keys + (low << 32)) for x, low in zip(parts, lows, strict=True))
         return cls(*map(np.concatenate, zip(*moved, strict=True)))
 
 
 def _merged(parts: list[Histogram], levels: Floats) -> Counts:
-    """From the same systems on different paths."""
+    """Add up what the same systems did on different paths."""
     sums: Any = np.sum([part.sums for part in parts], axis=0, dtype=np.int64)
     keys, weights = (
         np.concatenate([x.keys for x in parts]),
@@ -187,10 +187,11 @@ def _count_run(run: FleetRun, order: Order, alone: bool, poll: Poll) -> tuple[An
 
 
 def _narrowed(values: Any) -> Any:
-    """Counts in the fewest bytes, to be sent."""
-    if values.dtype.kind == "f" or (top := values.max(initial=0)) >= 2**32:
+    """Put counts in the fewest bytes, to be sent."""
+    if values.dtype.kind == "f":
         return values
-    return values.astype(np.min_scalar_type(top))
+    top = values.max(initial=0)
+    return values.astype(np.min_scalar_type(top)) if top < 2**32 else values
 
 
 def _room(run: FleetRun) -> int:
@@ -198,7 +199,7 @@ def _room(run: FleetRun) -> int:
 
 
 def _tiles(runs: Sequence[FleetRun], order: Order) -> tuple[int, list[int]]:
-    """How many systems a task takes, and how many paths of a draw are in each share, fewest first.
+    """Choose the systems for each task, and the paths of a draw in each share, fewest first.
 
     Each run sends back sums for all the paths. Each share needs all the systems' states, and sends
     back their histograms. The cut keeps the total of those bytes low.
@@ -214,7 +215,7 @@ def _tiles(runs: Sequence[FleetRun], order: Order) -> tuple[int, list[int]]:
 
 
 def tally(runs: Sequence[FleetRun], order: Order, context: Context) -> tuple[Counts, Floats, Sums]:
-    """Count for each system, the fleet, then each mode. Gives the fleet's quantiles and sums too."""
+    """Count for each system, the fleet, then each mode. Adds the fleet's quantiles and sums."""
     size, draws, levels = sum(map(len, runs)), runs[0].draws, order.levels
     (step, shares), paths = _tiles(runs, order), order.each * draws
     alone = len(shares) == 1

@@ -156,7 +156,7 @@ def rule_starts(now: PresentLives, state: TableState | None, due: Due | None) ->
 
 
 def _turns_of_schedule(rule: Rule, ages: Floats, due: Due) -> Ints:
-    """Find the place of each first action among the times. One PM makes up for all that are late."""
+    """Find each first action's place among the times. One PM makes up for all that are late."""
     times, last = np.array(rule.threshold), len(rule.threshold) - 1
     first_age = (ages + np.maximum(due.wait, 0)) * (1 + 1e-12)
     turns = np.clip(np.searchsorted(times, first_age, "right") - 1, 0, last - (rule.cycles == 1))

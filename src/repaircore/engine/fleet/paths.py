@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from repaircore._remedies import Remedy
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import END, FAILURE
 from repaircore.engine.context import Poll
@@ -233,7 +234,7 @@ class Paths:
         if status == codes.TOO_MANY_FAILURES:
             raise ExplosionError(
                 f"a path ran past the cap of {self.max_events:,} failures, or failed without end: "
-                "shorten the horizon, or stop each path with cap="
+                f"shorten the horizon, or stop each path with {Remedy('cap')}"
             )
         if status == codes.TOO_MANY_ACTIONS:
             raise ExplosionError(
@@ -292,7 +293,7 @@ class Paths:
         return self._added(sums) if apart else sums[0]
 
     def _added(self, sums: Floats) -> Floats:
-        """Make a machine's totals from its parts'. Its work is that of the part that ran longest."""
+        """Make a machine's totals from its parts'. Its work is that of the part that ran most."""
         times = sums[:, codes.SUM_TIME]
         whole = np.take_along_axis(sums, times.argmax(axis=0)[None, None], axis=0)[0]
         own = np.zeros((codes.PART_SUMS, *times.shape))

@@ -5,6 +5,7 @@ It holds no log, so a share of its systems is small enough to send to a worker.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -52,7 +53,7 @@ def spread_draws(sizes: Sequence[int], count: int) -> list[Ints]:
     bounds = np.cumsum([0, *sizes])
     return [
         chosen[(low <= chosen) & (chosen < high)] - low
-        for low, high in zip(bounds[:-1], bounds[1:], strict=True)
+        for low, high in pairwise(bounds)
     ]
 
 
@@ -294,7 +295,7 @@ class FleetRun:
         return total
 
     def reach_caps(self, each: int, context: Context) -> list[Mask]:
-        """Tell whether any part of the first system stops at its cap, by structure, draw and path."""
+        """Tell if any part of the first system stops at its cap, by structure, draw and path."""
         jobs = self.select(0, 1).paths(each)
         tasks = [(job, 0, each * draws) for job, draws in zip(jobs, self.sizes, strict=True)]
         pairs = zip(jobs, context.map(Paths.counts, tasks), strict=True)
