@@ -10,7 +10,8 @@ import polars as pl
 import pytest
 
 import repaircore as rc
-from repaircore.cli.flags import with_flags
+from repaircore._remedies import spelled
+from repaircore.cli.flags import as_flag
 from repaircore.data.reading import sources, tables
 
 
@@ -134,7 +135,9 @@ AMBIGUOUS = [
 
 @pytest.mark.parametrize(("source", "flag", "options", "ages"), AMBIGUOUS)
 def test_an_ambiguity_names_the_option_that_settles_it(source, flag, options, ages):
-    assert "--" not in refusal(source) and flag in with_flags(refusal(source))
+    assert "--" not in refusal(source)
+    with spelled(as_flag):
+        assert flag in refusal(source)
     assert read(source, **options).time.tolist() == ages
 
 

@@ -10,8 +10,9 @@ import pytest
 from cases import ROOT
 
 import repaircore as rc
+from repaircore._remedies import Remedy, spelled
 from repaircore.cli import main
-from repaircore.cli.flags import with_flags
+from repaircore.cli.flags import as_flag
 from repaircore.cli.log_options import attach_values, load_log
 from repaircore.cli.parser import build_parser
 
@@ -42,16 +43,16 @@ def attempt(source, **options):
 
 
 def as_flags(options):
-    words = (f"{k}={json.dumps(x) if x is not True else x}" for k, x in options.items())
-    return shlex.split(with_flags(" ".join(words)))
+    return shlex.split(" ".join(as_flag(Remedy(*option)) for option in options.items()))
 
 
 def attempt_flags(path, flags):
     args = build_parser().parse_args(attach_values(["fit", str(path), *flags]))
     try:
-        return load_log(str(path), args), with_flags(" ".join(args.warnings))
+        with spelled(as_flag):
+            return load_log(str(path), args), " ".join(args.warnings)
     except rc.DataError as error:
-        return None, with_flags(str(error))
+        return None, str(error)
 
 
 @each(CASES)

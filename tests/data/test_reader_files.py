@@ -21,7 +21,8 @@ from odf import table as odf_table
 from odf import text as odf_text
 
 import repaircore as rc
-from repaircore.cli.flags import with_flags
+from repaircore._remedies import spelled
+from repaircore.cli.flags import as_flag
 from repaircore.cli.log_options import add_log_options, load_log
 from repaircore.data.reading.sources import open_table
 
@@ -47,10 +48,8 @@ def as_log(rows):
 def command(source, *flags):
     parser = argparse.ArgumentParser()
     add_log_options(parser)
-    try:
+    with spelled(as_flag):
         return load_log(str(source), parser.parse_args(flags))
-    except rc.DataError as error:
-        raise rc.DataError(with_flags(str(error))) from None
 
 
 @pytest.fixture(params=["engines", "air_conditioners"])

@@ -13,6 +13,7 @@ from repaircore._results import Note, Result, frame, plain
 from repaircore.data import calendar, columns
 from repaircore.data.columns import Floats, Ints, Mask, RowNamer
 from repaircore.data.events import END, FAILURE, PM, START
+from repaircore.data.remedies import remedy
 from repaircore.data.rows import Rows, precision_of, sort_rows
 from repaircore.data.writer import write_csv
 from repaircore.errors import DataError
@@ -266,7 +267,9 @@ class EventLog(Result):
         """
         wanted = {columns.label(mode).removeprefix("failure:") for mode in modes}
         if not self.modes:
-            raise DataError("the log has no failure modes; name their column with mode=")
+            raise DataError(
+                f"the log has no failure modes; name their column with {remedy('mode')}"
+            )
         known = modes_of(self)
         if (unknown := wanted.difference(known)) or not wanted:
             problem = f"the log has no mode {min(unknown)!r}" if unknown else "no mode was named"

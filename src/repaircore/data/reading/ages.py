@@ -8,6 +8,7 @@ from repaircore.data.columns import Floats
 from repaircore.data.events import END, FAILURE, START
 from repaircore.data.reading.clocks import Clock
 from repaircore.data.reading.records import Records, marks
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -70,7 +71,7 @@ def to_ages(
         records = _open_at_first_row(records, origin, clock)
     elif lacking := [ids[i] for i in np.flatnonzero(present & np.isnan(origin))]:
         keyword = "start" if "start" in limits else "watched_from"
-        raise DataError(f"{keyword}= has no date for {listing(lacking)}; add one")
+        raise DataError(f"{remedy(keyword)} has no date for {listing(lacking)}; add one")
     elif "start" in limits:
         notes.append(Note("ages_from_start", unit=clock.unit))
     else:
@@ -79,7 +80,7 @@ def to_ages(
         notes.append(Note("watched_to_last_row"))
     records = _drop_repeated_marks(records, notes)
     for i in np.flatnonzero((close < origin) & (present | (not listed))):
-        raise DataError(f"system {ids[i]} ends before it starts; change end=")
+        raise DataError(f"system {ids[i]} ends before it starts; change {remedy('end')}")
     if own := [ids[i] for i in np.flatnonzero(closed & ~np.isnan(close) & (last_end != close))]:
         notes.append(Note("own_ends", systems=own))
     added = np.flatnonzero(~closed & (close >= origin) & ~(close < watched))

@@ -12,6 +12,7 @@ from repaircore.data.reading import durations, numerals, vocabulary
 from repaircore.data.reading.cells import Cells, Labels
 from repaircore.data.reading.clocks import Clock
 from repaircore.data.reading.rows import KeptRows
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 _SIGN = r"[A-Z]{0,2}[$€£¥₹₩₽]|[A-Z]{3}|kr\.?|zł|Kč"
@@ -48,8 +49,8 @@ def read_amounts(keyword: str, name: str, column: Labels, clock: Clock) -> Float
         )
         if not rows.skip:
             raise DataError(
-                f'{problem}; correct it, or pass on_bad_rows="skip" to keep the event and take '
-                f"its {keyword} as unknown"
+                f"{problem}; correct it, or pass {remedy('on_bad_rows', 'skip')} to keep the event "
+                f"and take its {keyword} as unknown"
             )
         rows.notes.append(Note("amounts_unknown", count=bad.size, problem=problem))
     return np.where(wrong, math.nan, values)[column.index]
@@ -74,6 +75,6 @@ def read_counts(name: str, column: Labels, rows: KeptRows, failed: Mask) -> Floa
     counts = np.where(failed & rows.keep, counts, 1.0)
     if counts.max() > 1 and counts.sum() > _MOST_FAILURES:
         raise DataError(
-            f"column {show(name)} counts over {_MOST_FAILURES:,} failures; check count="
+            f"column {show(name)} counts over {_MOST_FAILURES:,} failures; check {remedy('count')}"
         )
     return counts

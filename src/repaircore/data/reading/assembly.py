@@ -13,12 +13,13 @@ from repaircore.data.reading.entries import Entries
 from repaircore.data.reading.fields import Fields
 from repaircore.data.reading.layouts import join_intervals, spread_counts
 from repaircore.data.reading.limits import owners, read_limits, reject_outside
-from repaircore.data.reading.options import Options
+from repaircore.data.reading.options import LIMITS, Options
 from repaircore.data.reading.records import Records
 from repaircore.data.reading.register import systems_of
-from repaircore.data.reading.roles import find_column
+from repaircore.data.reading.roles import no_column
 from repaircore.data.reading.suspicions import Suspicions, suspect_statuses
 from repaircore.data.reading.systems import list_systems, read_covariate
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -64,7 +65,7 @@ def _collect(
         if judge and part is main:
             rows.doubts += Suspicions(part.fields, part.clock, code, owner, options).find()
         if judge and options.where is not False:
-            rows.doubts += suspect_statuses(part.fields)
+            rows.doubts += suspect_statuses(part.fields).values()
         reject_outside(part.clock, owner, limits)
         details = part.details | ({"mode": mode[own][part.index]} if modes else {})
         lines = rows.lines if part is main else -rows.lines.astype(np.int64)
@@ -87,14 +88,13 @@ def assemble(
         if not any(
             table.has(name) for table in [*tables, *(p.fields for p in parts if keyword == "where")]
         ):
-            if keyword not in ("where", "covariates"):
-                keyword = f"{clock.wanted}, or {keyword}"
-            find_column([n for table in tables for n in table.header], name, keyword)
+            instead = f"{clock.wanted}, or " if keyword in LIMITS else ""
+            raise no_column([n for table in tables for n in table.header], name, keyword, instead)
     for other in (part.clock for part in parts[1:]):
         if other.dated != clock.dated or (other.unit and clock.unit and other.unit != clock.unit):
             raise DataError(
-                f"column {show(other.name)} of pm= and column {show(clock.name)} of the log "
-                "aren't on one clock; give both as dates, or as ages in one unit"
+                f"column {show(other.name)} of {remedy('pm')} and column {show(clock.name)} of the "
+                "log aren't on one clock; give both as dates, or as ages in one unit"
             )
         other.values *= clock.tick / other.tick
     ids = _list_systems(parts, register, options)

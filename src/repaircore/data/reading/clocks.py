@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from repaircore._format import quoted, show
+from repaircore._format import show
 from repaircore._results import Note
 from repaircore.data.columns import Floats, Ints, RowNamer, is_missing, label
 from repaircore.data.reading import dates, durations, numerals, vocabulary
 from repaircore.data.reading.cells import Cells, Labels
 from repaircore.data.reading.fields import Fields
 from repaircore.data.reading.options import Options
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(:\d\d)+( ?[ap]m)?", re.IGNORECASE)
@@ -84,7 +85,7 @@ class Clock:
             )
             cure = "write dates like 2021-03-04, or call the column time if it holds ages"
             if epoch := epoch_of(numbers):
-                cure = f'pass epoch="{epoch}" if the numbers are {epoch.title()} dates'
+                cure = f"pass {remedy('epoch', epoch)} if the numbers are {epoch.title()} dates"
             raise DataError(
                 f"column {show(name)} holds {show(sample[0])}, which isn't a date; {cure}"
             )
@@ -98,7 +99,8 @@ class Clock:
             return
         if named and self.unit not in (None, named):
             raise DataError(
-                f"column {show(name)} is in {named}, and only dates are converted; leave out unit="
+                f"column {show(name)} is in {named}, and only dates are converted; "
+                f"leave out {remedy('unit')}"
             )
         self.unit = self.unit or named
         self.mark = rows.decimal_mark(cells, rows.name)
@@ -108,10 +110,12 @@ class Clock:
         days = [fields.header[j] for j, column in fields.spare.items() if holds_dates(column)]
         if has_unit and not days and all(map(durations.is_span, sample)):
             return
-        cure = 'name a column of dates or of plain numbers with time=, or pass unit="hours" if '
-        cure += "these are durations"
+        cure = (
+            f"name a column of dates or of plain numbers with {remedy('time')}, or pass "
+            f"{remedy('unit', 'hours')} if these are durations"
+        )
         if days:
-            cure = f"join them to the dates with time=[{quoted(days[0])}, {quoted(self.name)}]"
+            cure = f"join them to the dates with {remedy('time', [days[0], self.name])}"
         raise DataError(
             f"column {show(self.name)} holds clock times like {show(sample[0])}; {cure}"
         )
@@ -120,7 +124,7 @@ class Clock:
         if unit not in durations.TICKS:
             raise DataError(
                 f"dates can't be counted in {show(unit)}; choose among "
-                f'{", ".join(durations.TICKS)}, as in unit="days"'
+                f"{', '.join(durations.TICKS)}, as in {remedy('unit', 'days')}"
             )
         self.unit, self.tick = unit, durations.TICKS[unit]
 
@@ -213,20 +217,20 @@ class Clock:
         if self.dated and not self.epoch and (found := np.flatnonzero(bad & self.rows.keep)).size:
             number = numerals.to_number(self.cells[int(found[0])], ".")
             if epoch := epoch_of(np.array([number])):
-                cure = f'pass epoch="{epoch}" if such numbers are {epoch.title()} dates'
+                cure = f"pass {remedy('epoch', epoch)} if such numbers are {epoch.title()} dates"
         self.rows.reject(bad, problem, cure)
 
     def refuse_gaps_by_name(self) -> None:
         if not self.dated and vocabulary.names_gaps(self.name):
             raise DataError(
-                f"column {show(self.name)} may hold the gaps between events; pass gaps=True if so, "
-                "or gaps=False if it holds ages"
+                f"column {show(self.name)} may hold the gaps between events; pass "
+                f"{remedy('gaps', True)} if so, or {remedy('gaps', False)} if it holds ages"
             )
 
     def accumulate(self, owner: Ints) -> None:
         """Add up each system's gaps in the order of the rows."""
         if self.dated:
-            raise DataError("the times are dates, which can't be gaps; leave out gaps=")
+            raise DataError(f"the times are dates, which can't be gaps; leave out {remedy('gaps')}")
         order = np.argsort(owner, kind="stable")
         with np.errstate(over="ignore"):
             for own in np.split(order, np.flatnonzero(np.diff(owner[order])) + 1):

@@ -12,6 +12,7 @@ import numpy as np
 from repaircore._format import show
 from repaircore.data.columns import Floats, RowNamer
 from repaircore.data.reading.cells import Cells
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 DAY = 86_400e6
@@ -118,8 +119,8 @@ def to_instants(
             i = int(doubt.argmax())
             raise DataError(
                 f"{where(i)}: the dates don't settle which part of {show(column[i])} is the day; "
-                f"pass dayfirst=True for day/month/year, or "
-                f"dayfirst=False for month/day/year; a year that comes first needs "
+                f"pass {remedy('dayfirst', True)} for day/month/year, or "
+                f"{remedy('dayfirst', False)} for month/day/year; a year that comes first needs "
                 "four digits"
             )
     instants = month if dayfirst is False else day

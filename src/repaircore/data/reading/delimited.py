@@ -18,6 +18,7 @@ from repaircore.data.reading.code_pages import detect
 from repaircore.data.reading.numerals import to_number
 from repaircore.data.reading.spans import Spans
 from repaircore.data.reading.tables import HEAD_ROWS, Batch, Table, find_header, headerless
+from repaircore.data.remedies import remedy
 from repaircore.data.writer import unescape
 from repaircore.errors import DataError
 
@@ -40,7 +41,7 @@ def _as_text(file: BinaryIO, encoding: str) -> TextIO | None:
         text = io.TextIOWrapper(file, encoding, newline="")
     except (LookupError, ValueError):
         raise DataError(
-            f'no encoding is called {show(encoding)}; pass one like encoding="cp1250"'
+            f"no encoding is called {show(encoding)}; pass one like {remedy('encoding', 'cp1250')}"
         ) from None
     with suppress(UnicodeError):
         while text.read(1 << 20):
@@ -72,7 +73,7 @@ def decode(file: BinaryIO, encoding: str | None, notes: list[Note]) -> tuple[Tex
                 return text, None if sure and name == pages[0] else other
     raise DataError(
         f"the file isn't valid {known} text; save it again as UTF-8 CSV, or pass its code page, "
-        f'as in encoding="cp1252"'
+        f"as in {remedy('encoding', 'cp1252')}"
     )
 
 
@@ -116,8 +117,10 @@ class Delimited(Table):
             first = next((line for line in lines if line.strip()), "")
             one_number = decimal and _is_number(first, decimal)
             if not first or (re.search(r"[,;\t|]|^\d+ +\d+$", first.strip()) and not one_number):
-                cure = ', or pass decimal="," if each line is one number'
-                raise DataError(f"{headerless(splits[','])}{cure * _is_number(first, ',')}")
+                problem = str(headerless(splits[","]))
+                if _is_number(first, ","):
+                    problem += f", or pass {remedy('decimal', ',')} if each line is one number"
+                raise DataError(problem)
             header, self.line = ["time"], 0
         else:
             header, self.line = self._record(top, ())

@@ -25,6 +25,7 @@ from repaircore.data.reading.suspicions import suspect_statuses, suspect_wide
 from repaircore.data.reading.systems import reject_nameless, reject_totals
 from repaircore.data.reading.tables import Table
 from repaircore.data.reading.vocabulary import NO_VALUE
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -85,10 +86,8 @@ def _read_fields(
         raise DataError("no column is known to hold the systems; name it as it is in the log")
     if absent and not services:
         spare = [(header[j], column) for j, column in fields.spare.items()]
-        statuses = () if options.where is False else suspect_statuses(fields)
-        likelier = {note.values["column"]: note for note in statuses}
-        if wide := suspect_wide(fields):
-            likelier |= dict.fromkeys(wide.values["names"], wide)
+        likelier = {} if options.where is False else suspect_statuses(fields)
+        likelier |= suspect_wide(fields)
         refuse_lookalike(absent, spare, likelier)
     if given["system"] is None and "system" in roles:
         refuse_units(header[roles["system"]], fields.used[roles["system"]])
@@ -127,7 +126,7 @@ def read_entries(table: Table, options: Options, services: bool = False) -> Entr
     fields, clock = _read_fields(table, options, written, services)
     rows, has_events = fields.rows, "event" in fields.roles
     if not (has_events or services) and set(map(str, options.events)) - {"pm"}:
-        raise DataError("events= needs a column; name it with event=")
+        raise DataError(f"{remedy('events')} needs a column; name it with {remedy('event')}")
     if options.gaps:  # before any row is left out, since its gap still passed
         clock.reject_unreadable()
     elif options.gaps is None:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from repaircore._format import listing, quoted, show
+from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data.columns import Ints, event_name, is_missing, label
 from repaircore.data.reading.clocks import Clock
 from repaircore.data.reading.vocabulary import usual_event
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -29,7 +30,7 @@ def _meanings(codes: Sequence[str], events: Mapping[Any, str], services: bool) -
         name = "ignore" if code_key(target) == "ignore" else event_name(str(target))
         if name is None:
             raise DataError(
-                f"events= maps {show(code)} to {show(target)}; choose failure, "
+                f"{remedy('events')} maps {show(code)} to {show(target)}; choose failure, "
                 "failure:<mode>, pm, pm:<kind>, replacement, start, end or ignore"
             )
         exact[label(code)] = loose[code_key(code)] = name
@@ -81,15 +82,15 @@ def read_events(
     clock.reject_unreadable()
     unnamed = np.array([name is None for name in names])
     blank = np.array([not code for code in codes])
-    cure = 'fill it in, or say what a blank means, as in events={"": "end"}'
+    cure = f"fill it in, or say what a blank means, as in {remedy('events', {'': 'end'})}"
     rows.reject((unnamed & blank)[index], lambda i: "the event is missing", cure)
     if unknown := tally(unnamed.tolist()):
         counted = listing((f"{show(code)} ({count:,})" for code, count in unknown.items()), 20)
         # The example leaves the meanings blank, lest someone paste in a guess.
         shown = islice(unknown, 5 if len(unknown) <= 5 else 2)
-        example = ", ".join(f"{quoted(code)}: ..." for code in shown)
+        example = remedy("events", dict.fromkeys(shown, ...))
         cure = (
-            f"say what each means with events={{{example}}}, from failure, pm, replacement, "
+            f"say what each means with {example}, from failure, pm, replacement, "
             "start, end and ignore (the code * stands for all the others)"
         )
         # A code that recurs is no slip of the hand, so skipping bad rows mustn't drop it.

@@ -10,6 +10,7 @@ from repaircore.data.columns import Ints, Mask
 from repaircore.data.reading.event_codes import code_key
 from repaircore.data.reading.fields import Fields
 from repaircore.data.reading.vocabulary import STATUSES, words
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -39,7 +40,7 @@ def keep_where(fields: Fields, where: Any, must_match: bool = True) -> None:
         if must_match and not passed.any():
             raise DataError(
                 f"no row has {listing(map(show, wanted.values()))} in column {show(name)}; give "
-                f"where= some of {listing(map(show, dict.fromkeys(texts)))}"
+                f"{remedy('where')} some of {listing(map(show, dict.fromkeys(texts)))}"
             )
         if must_match and (absent := [str(wanted[key]) for key in wanted if key not in keys]):
             rows.notes.append(Note("values_unused", column=name, cells=absent))

@@ -5,6 +5,7 @@ import numpy as np
 from repaircore.data.columns import RowNamer
 from repaircore.data.events import END, FAILURE, START
 from repaircore.data.reading.records import Records, marks
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -19,7 +20,7 @@ def join_intervals(records: Records, dated: bool, line: RowNamer) -> Records:
     for i in np.flatnonzero(~first & (entry < before - slack) & (entry != np.roll(entry, 1))):
         raise DataError(
             f"{line(records.line[i])} begins before {line(records.line[i - 1])} of the same system "
-            "stops; correct one of them, or leave out entry="
+            f"stops; correct one of them, or leave out {remedy('entry')}"
         )
     resumed = ~first & (entry > before + slack)
     continued = np.roll(~first & ~resumed, -1)

@@ -12,6 +12,7 @@ from repaircore.data.reading.clocks import Clock
 from repaircore.data.reading.fields import Fields
 from repaircore.data.reading.options import LIMITS, Options, names_column
 from repaircore.data.reading.vocabulary import NO_VALUE
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 _NEVER = ("9999", "2999", "1900", "1899")  # how databases write that there is no date
@@ -48,9 +49,11 @@ def _from_column(name: str, fields: Fields, ids: list[str], clock: Clock) -> Flo
 
 def _from_values(keyword: str, given: Any, ids: list[str], clock: Clock) -> Floats:
     cells = list(given.values()) if isinstance(given, Mapping) else [given]
-    values = clock.convert(cells, lambda i: f"{keyword}=", True)
+    values = clock.convert(cells, lambda i: str(remedy(keyword)), True)
     for i in np.flatnonzero(np.isnan(values)):
-        raise DataError(f"{keyword}= holds {show(cells[i])}; give {clock.wanted}, as the log does")
+        raise DataError(
+            f"{remedy(keyword)} holds {show(cells[i])}; give {clock.wanted}, as the log does"
+        )
     if not isinstance(given, Mapping):
         return np.full(len(ids), values[0])
     by_system = dict(zip(map(label, given), values, strict=True))
@@ -63,8 +66,8 @@ def read_limits(
     """Each limit that was given, by system, NaN where one has none. Of several, the tightest."""
     if options.start and not clock.dated:
         raise DataError(
-            "start= is for dates, and these times are ages already; leave it out, and use "
-            "watched_from= for systems that were watched late"
+            f"{remedy('start')} is for dates, and these times are ages already; leave it out, and "
+            f"use {remedy('watched_from')} for systems that were watched late"
         )
     limits = {}
     for keyword in LIMITS:
@@ -84,8 +87,9 @@ def reject_outside(clock: Clock, owner: Ints, limits: Mapping[str, Floats]) -> N
     cells, rows = clock.cells, clock.rows
     if "start" in limits:
         early = clock.values < limits["start"][owner]
-        cure = "change start=, which is the date at age zero"
+        cure = f"change {remedy('start')}, which is the date at age zero"
         rows.reject(early, lambda i: f"{show(cells[i])} is before the start", cure, rows.skip)
     if "end" in limits:
         late = clock.values > limits["end"][owner]
-        rows.reject(late, lambda i: f"{show(cells[i])} is after the end", "change end=", True)
+        cure = f"change {remedy('end')}"
+        rows.reject(late, lambda i: f"{show(cells[i])} is after the end", cure, True)

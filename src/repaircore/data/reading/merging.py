@@ -9,6 +9,7 @@ from repaircore.data.events import END, FAILURE, PM
 from repaircore.data.log import EventLog, sort_log
 from repaircore.data.reading import durations
 from repaircore.data.reading.records import Records, marks
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -16,7 +17,9 @@ def _width(merge: Any, unit: str | None) -> float:
     if not durations.is_span(merge):
         return float(merge)
     if unit not in durations.TICKS:
-        raise DataError("the log's unit is no known length of time; give merge= as a number")
+        raise DataError(
+            f"the log's unit is no known length of time; give {remedy('merge')} as a number"
+        )
     return durations.to_span(merge) / durations.TICKS[unit]
 
 

@@ -15,6 +15,7 @@ from repaircore._results import Note
 from repaircore.data.columns import Floats, RowNamer
 from repaircore.data.reading.cells import Cells
 from repaircore.data.reading.spans import Spans
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 _OTHER = {".": ",", ",": "."}
@@ -78,8 +79,8 @@ def decimal_mark(column: Cells, where: RowNamer, point_is_usual: bool, notes: li
         notes.append(Note("point_assumed", cell=cell, point=point, comma=comma))
         return "."
     raise DataError(
-        f'{where(i)}: {show(cell)} could be {point:g} or {comma:g}; pass decimal="." '
-        f'for {point:g}, or decimal="," for {comma:g}'
+        f"{where(i)}: {show(cell)} could be {point:g} or {comma:g}; pass {remedy('decimal', '.')} "
+        f"for {point:g}, or {remedy('decimal', ',')} for {comma:g}"
     )
 
 

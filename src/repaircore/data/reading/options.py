@@ -11,6 +11,7 @@ import numpy as np
 
 from repaircore._format import show
 from repaircore.data.reading import dates, durations, numerals
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 LIMITS = ("start", "end", "watched_from")
@@ -122,9 +123,14 @@ def check_options(**given: Any) -> Options:
     check("encoding", text, 'a name like "cp1250"')
     check("sheet", text, "a sheet's name")
     if given["grouped"] and not given["count"]:
-        raise DataError("grouped=True needs the column of counts; name it with count=")
+        raise DataError(
+            f"{remedy('grouped', True)} needs the column of counts; name it with {remedy('count')}"
+        )
     if given["entry"] and given["gaps"]:
-        raise DataError("rows with a start and a stop hold no gaps; leave out entry= or gaps=")
+        raise DataError(
+            "rows with a start and a stop hold no gaps; "
+            f"leave out {remedy('entry')} or {remedy('gaps')}"
+        )
     kept = dict.fromkeys(_names(given.pop("covariates")), False)
     given["kept"] = kept | dict.fromkeys(_names(given.pop("categories")), True)
     given["events"] = given["events"] or {}

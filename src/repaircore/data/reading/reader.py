@@ -16,6 +16,7 @@ from repaircore.data.reading.sources import open_table
 from repaircore.data.reading.suspicions import suspect_ties
 from repaircore.data.reading.tables import MAX_BYTES
 from repaircore.data.reading.wide import unfold
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError, RepaircoreWarning
 
 Column = str | Literal[False] | None
@@ -190,7 +191,10 @@ def _read(
             parts.append(read_entries(table, own, services=True))
     if register is not None:
         if system is None:
-            raise DataError("register= needs the log's column of systems; name it with system=")
+            raise DataError(
+                f"{remedy('register')} needs the log's column of systems; "
+                f"name it with {remedy('system')}"
+            )
         with open_beside("register", register, source, options) as table:
             listed = read_register(table, options, system)
     beside = [("services", part.fields.rows) for part in parts[1:]]

@@ -18,6 +18,7 @@ from repaircore.data.reading.systems import reject_nameless, reject_totals
 from repaircore.data.reading.tables import Table
 from repaircore.data.reading.vocabulary import name_key, role_of
 from repaircore.data.reading.workbooks import COMPOUND, ZIP
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -40,11 +41,10 @@ def open_beside(keyword: str, table: Any, log: Any, options: Options) -> Iterato
             table, sheet = log, table
     given = options.roles | {f"{k} {name}": name for k, name in options.shared}
     try:
-        with open_table(table, given, options.encoding, options.decimal, sheet) as opened:
+        with open_table(table, given, options.encoding, options.decimal, sheet, keyword) as opened:
             yield opened
     except DataError as error:
-        # The advice on sheets is about the log's own.
-        raise DataError(f"in {keyword}=: {str(error).replace('sheet=', keyword + '=')}") from None
+        raise DataError(f"in {remedy(keyword)}: {error}") from None
 
 
 def find_ids(header: list[str], *names: Any) -> int:
@@ -57,7 +57,7 @@ def find_ids(header: list[str], *names: Any) -> int:
     if len(found) != 1:
         raise DataError(
             f"it isn't clear which of {listing(map(show, header))} holds the systems; give it the "
-            "name that it has in the log, and name that with system="
+            f"name that it has in the log, and name that with {remedy('system')}"
         )
     return found[0]
 

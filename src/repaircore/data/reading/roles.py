@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from repaircore._format import listing, quoted, show
+from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data.columns import is_missing, label
 from repaircore.data.reading.cells import Labels
@@ -24,6 +24,7 @@ from repaircore.data.reading.vocabulary import (
     usual_event,
     words,
 )
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 _NOT_EVENTS = frozenset(
@@ -41,11 +42,16 @@ def find_column(header: Sequence[str], name: str, keyword: str) -> int:
     if len(found) > 1:
         raise DataError(f"{len(found)} columns are called {show(name)}; rename all but one")
     if not found:
-        raise DataError(
-            f"no column is called {show(name)}; pass {keyword}= one of "
-            + listing(map(show, header))
-        )
+        raise no_column(header, name, keyword)
     return found[0]
+
+
+def no_column(header: Sequence[str], name: str, keyword: str, instead: str = "") -> DataError:
+    """Word the error for a column that isn't there. `instead` is what else the option takes."""
+    return DataError(
+        f"no column is called {show(name)}; pass {instead}{remedy(keyword)} one of "
+        + listing(map(show, header))
+    )
 
 
 def find_roles(header: Sequence[str], given: Mapping[str, Any], taken: set[int]) -> dict[str, int]:
@@ -68,10 +74,10 @@ def find_roles(header: Sequence[str], given: Mapping[str, Any], taken: set[int])
             ]
             join = ""
             if len(pair) == 2 and words(pair[0])[-1] != words(pair[1])[-1]:
-                join = f", or join a date and a clock with time=[{', '.join(map(quoted, pair))}]"
+                join = f", or join a date and a clock with {remedy('time', pair)}"
             raise DataError(
                 f"the {role} could be in {listing(show(header[j]) for j in found)}; "
-                f"name one, as in {role}={quoted(header[found[0]])}{join}"
+                f"name one, as in {remedy(role, header[found[0]])}{join}"
             )
         if found or (role == "time" and len(header) == 1 and free):
             roles[role] = (found or free)[0]
@@ -81,11 +87,15 @@ def find_roles(header: Sequence[str], given: Mapping[str, Any], taken: set[int])
         # A job's start is when the system failed, and an interval's stop is when its event came.
         likely = [n for n in header if name_key(n) in ("stop", "tstop")] or likely
         likely.sort(key=lambda name: bool(_NOT_EVENTS.intersection(words(name))))
-        cure = f"name it, as in time={quoted(likely[0])}" if likely else "name it with time="
+        cure = f"name it with {remedy('time')}"
+        if likely:
+            cure = f"name it, as in {remedy('time', likely[0])}"
         if "system" in roles and numbered(header):
-            cure += ', or pass wide="rows" if each row holds the failure times of one system'
+            cure += f", or pass {remedy('wide', 'rows')} if each row holds "
+            cure += "the failure times of one system"
         elif "system" not in roles and "event" not in roles:
-            cure += ', or pass wide="columns" if each holds the failure times of one system'
+            cure += f", or pass {remedy('wide', 'columns')} if each holds "
+            cure += "the failure times of one system"
         raise DataError(
             f"none of the columns {listing(map(show, header))} is known to hold the time; {cure}"
         )
@@ -118,25 +128,26 @@ def refuse_lookalike(
         role, name, cells = suspects[int(np.argmax(scores))]
         if names_counts(name) and all(is_missing(c) or label(c).isdigit() for c in cells):
             if {"0", "1"}.issuperset(map(label, cells)):
-                other = f", or event={quoted(name)} if it holds codes of events"
+                other = f", or {remedy('event', name)} if it holds codes of events"
             else:
                 other = ""
             raise DataError(
                 f"column {show(name)} may count the failures of each row; pass "
-                f"count={quoted(name)} if so{other}, or {role}=False count=False if not"
+                f"{remedy('count', name)} if so{other}, or "
+                f"{remedy(role, False)} {remedy('count', False)} if not"
             )
         if name in likelier and max(scores) < 3:
             raise DataError(likelier[name].rstrip("."))
         if MODES.intersection(words(name)) and max(scores) < 3:
             raise DataError(
                 f"column {show(name)} may hold modes of failure ({listing(map(show, cells), 4)}); "
-                f"pass mode={quoted(name)} if so, {role}={quoted(name)} if it holds the {role}s, "
-                f"or {role}=False to leave it out"
+                f"pass {remedy('mode', name)} if so, {remedy(role, name)} if it holds the "
+                f"{role}s, or {remedy(role, False)} to leave it out"
             )
         otherwise = "every row is a failure" if role == "event" else "all rows are of one system"
         raise DataError(
             f"column {show(name)} may hold the {role}s ({listing(map(show, cells), 4)}); "
-            f"pass {role}={quoted(name)} if so, or {role}=False if {otherwise}"
+            f"pass {remedy(role, name)} if so, or {remedy(role, False)} if {otherwise}"
         )
 
 
@@ -147,5 +158,5 @@ def refuse_units(name: str, cells: Labels) -> None:
     ):
         raise DataError(
             f"column {show(name)} seems to hold units ({listing(map(show, cells), 4)}); pass "
-            f"system=False if so, or system={quoted(name)} if it holds the systems"
+            f"{remedy('system', False)} if so, or {remedy('system', name)} if it holds the systems"
         )

@@ -11,6 +11,7 @@ from repaircore.data.columns import Ints, Mask, RowNamer, is_missing, label
 from repaircore.data.reading.cells import Cells, Labels
 from repaircore.data.reading.numerals import decimal_mark
 from repaircore.data.reading.tables import Table
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 
@@ -63,7 +64,9 @@ class KeptRows:
         if offer_skip is None:
             offer_skip = len(lines) <= max(1, len(self.lines) / 20)
         if not self.skip:
-            raise DataError(f"{first}; {cure}" + ', or pass on_bad_rows="skip"' * offer_skip)
+            if offer_skip:
+                cure += f", or pass {remedy('on_bad_rows', 'skip')}"
+            raise DataError(f"{first}; {cure}")
         note = Note("rows_skipped", count=len(lines), problem=first)
         (self.notes if offer_skip else self.doubts).append(note)
 

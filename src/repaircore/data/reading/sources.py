@@ -26,8 +26,9 @@ def open_table(
     encoding: str | None,
     decimal: str | None,
     sheet: str | None,
+    sheet_option: str = "sheet",
 ) -> Iterator[Table]:
-    """A table that can be read until the block ends."""
+    """Open a table until the block ends. `sheet_option` is the option that names its sheet."""
     is_path = isinstance(source, str | os.PathLike)
     if not (is_path or isinstance(source, bytes | bytearray) or hasattr(type(source), "read")):
         yield from_memory(source, given)
@@ -50,7 +51,7 @@ def open_table(
                 if head.startswith(mark):
                     raise DataError(f"the file is {kind}; save the log as plain CSV or .xlsx")
             if head in (ZIP, COMPOUND):
-                yield from_workbook(seekable, given, sheet)
+                yield from_workbook(seekable, given, sheet, sheet_option)
             elif head == b"PAR1":
                 yield from_parquet(seekable, given)
             else:

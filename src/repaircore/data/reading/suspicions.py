@@ -36,25 +36,25 @@ def _instants(column: Labels, dayfirst: bool | None) -> Floats | None:
     return None
 
 
-def suspect_wide(fields: Fields) -> Note | None:
-    """Numbered columns of times, on a sheet where no system has two rows."""
+def suspect_wide(fields: Fields) -> dict[str, Note]:
+    """Find numbered columns of times where no system has two rows, and give each the doubt."""
     family = [j for j in vocabulary.numbered(fields.header) if j in fields.spare]
     if len(family) < 2 or "event" in fields.roles or "system" not in fields.roles:
-        return None
-    if any(
-        _numbers(c) is None and not holds_dates(c)
-        for c in map(fields.spare.__getitem__, family[:2])
-    ):
-        return None
-    names = [fields.header[j] for j in family]
+        return {}
+    first_two = [fields.spare[j] for j in family[:2]]
+    if any(_numbers(column) is None and not holds_dates(column) for column in first_two):
+        return {}
     ids = fields.used[fields.roles["system"]]
     if len(ids) < len(ids.index):
-        return None
-    return Note("maybe_wide", names=names, end=fields.header[fields.roles["time"]])
+        return {}
+    names = [fields.header[j] for j in family]
+    doubt = Note("maybe_wide", names=names, end=fields.header[fields.roles["time"]])
+    return dict.fromkeys(names, doubt)
 
 
-def suspect_statuses(fields: Fields) -> Iterator[Note]:
-    """Orders that were cancelled, or are not done yet."""
+def suspect_statuses(fields: Fields) -> dict[str, Note]:
+    """Find the columns that call some orders cancelled or not yet done, each with its doubt."""
+    doubts = {}
     for j, column in fields.spare.items():
         name, keep = fields.header[j], fields.rows.keep
         if not name or len(column) > 100 or len(column.index) < len(keep):
@@ -75,9 +75,10 @@ def suspect_statuses(fields: Fields) -> Iterator[Note]:
             for side in (np.array(bad), ~np.array(bad))
         )
         if found and rest:
-            yield Note(
+            doubts[name] = Note(
                 "maybe_cancelled", column=name, cells=found, count=int(counts @ bad), rest=rest
             )
+    return doubts
 
 
 def suspect_ties(log: EventLog) -> Iterator[Note]:
@@ -114,7 +115,7 @@ class Suspicions:
             return []
         with np.errstate(all="ignore"):
             # One doubt about the time is enough: the others would follow from it.
-            wide = suspect_wide(self.fields)
+            wide = next(iter(suspect_wide(self.fields).values()), None)
             time = wide or self._attribute() or self._dates() or self._epoch() or self._gaps()
             found = [time or self._entry() or self._limit() or self._late()]
             found += [self._system(), self._counts(), self._closing_zero(), self._censored()]

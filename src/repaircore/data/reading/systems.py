@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from repaircore._format import listing, quoted, show
+from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data import columns
 from repaircore.data.columns import Ints, is_missing, label
@@ -17,6 +17,7 @@ from repaircore.data.reading.fields import Fields
 from repaircore.data.reading.options import LIMITS, Options
 from repaircore.data.reading.rows import KeptRows
 from repaircore.data.reading.vocabulary import NO_VALUE
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum", re.IGNORECASE)
@@ -37,7 +38,9 @@ def reject_nameless(fields: Fields) -> None:
     """Deal with the rows that belong to no system."""
     rows, (names, index) = fields.rows, fields.texts("system", "1")
     blank = np.array([not n for n in names])[index]
-    cure = "fill it in" + ", or pass fill_down=True if it is that of the row above" * (not blank[0])
+    cure = "fill it in"
+    if not blank[0]:
+        cure += f", or pass {remedy('fill_down', True)} if it is that of the row above"
     rows.reject(blank, lambda i: "the system is missing", cure)
     errors = np.array([bool(_ERROR.fullmatch(n)) for n in names])[index]
     rows.reject(errors, lambda i: f"the system is the spreadsheet's error {show(names[index[i]])}")
@@ -55,8 +58,8 @@ def list_systems(names: set[str], rows: KeptRows, options: Options) -> list[str]
     idle = starts | watched if one_end else (starts | watched) & ends
     if strangers := sorted((starts | ends | watched) - idle - names):
         raise DataError(
-            f"the log has no system {listing(map(show, strangers))}; correct start= or "
-            "end=, or name the system in both if it had no events"
+            f"the log has no system {listing(map(show, strangers))}; correct {remedy('start')} or "
+            f"{remedy('end')}, or name the system in both if it had no events"
         )
     ids = sorted(idle | names, key=columns.natural_key)
     rows.note_near_twins(ids, "systems")
@@ -88,7 +91,7 @@ def read_covariate(
             for i in (i for i in filled if is_missing(values[i])):
                 raise DataError(
                     f"{where(i)}: {name} is {show(texts[i])}, but the decimal mark is "
-                    f"{show(mark)}; correct it, or pass categories={quoted(name)}"
+                    f"{show(mark)}; correct it, or pass {remedy('categories', name)}"
                 )
         elif numeric[filled].any():
             odd = next(texts[i] for i in filled if not numeric[i])

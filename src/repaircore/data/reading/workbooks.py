@@ -6,7 +6,7 @@ from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
-from repaircore._format import listing, quoted, show
+from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data.columns import is_missing
 from repaircore.data.reading.sheets import UNCOMPUTED, ClockTime, Sheet
@@ -18,6 +18,7 @@ from repaircore.data.reading.tables import (
     find_header,
     headerless,
 )
+from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .ods begin, and how .xls does
@@ -64,11 +65,13 @@ class Page(Table):
             yield numbers, cells
 
 
-def from_workbook(file: BinaryIO, given: Mapping[str, Any], sheet: str | None) -> Table:
+def from_workbook(
+    file: BinaryIO, given: Mapping[str, Any], sheet: str | None, option: str
+) -> Table:
     try:
         book = _open(file)
         read = cache(book.sheet)
-        sheet = _choose_sheet(book.names, read, given, sheet)
+        sheet = _choose_sheet(book.names, read, given, sheet, option)
         found = read(sheet)
     except DataError:
         raise
@@ -105,7 +108,11 @@ def _open(file: BinaryIO) -> Book:
 
 
 def _choose_sheet(
-    names: list[str], read: Callable[[str], Sheet], given: Mapping[str, Any], sheet: str | None
+    names: list[str],
+    read: Callable[[str], Sheet],
+    given: Mapping[str, Any],
+    sheet: str | None,
+    option: str,
 ) -> str:
     """The sheet asked for, or else the only one that looks like a log."""
     if sheet is not None:
@@ -120,6 +127,6 @@ def _choose_sheet(
     if len(found) != 1:
         names = found or names
         raise DataError(
-            f"{problem}; choose among {listing(map(show, names))}, as in sheet={quoted(names[0])}"
+            f"{problem}; choose among {listing(map(show, names))}, as in {remedy(option, names[0])}"
         )
     return found[0]

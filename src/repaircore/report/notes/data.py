@@ -1,26 +1,19 @@
 """The words of the notes on reading a log."""
 
-from repaircore._format import listing, plural, quoted, show
+from repaircore._format import listing, plural, show
+from repaircore._remedies import Remedy
 from repaircore._results import sentences, words
+from repaircore.data.remedies import remedy
 
 sentences(
     data_source="Source: {source}.",
-    encoding_guessed="The file isn't UTF-8, so it was read as {encoding}. If names look wrong, "
-    'pass its code page, as in encoding="cp1250".',
     one_sheet="Read the sheet {sheet:show} alone.",
     lines_above_header="Passed over {count:count line} above the header.",
     rows_skipped="Skipped {count:count bad row}; {problem}.",
     limits_merged="Merged {count:count duplicate start or end row}.",
     categories_assumed="{covariate:show} holds categories, since {cell:show} isn't a number.",
-    point_assumed='Read {cell:show} as {point:g}; for {comma:g}, pass decimal=",".',
-    ages_assumed="The times were read as ages. If they are gaps, pass gaps=True.",
     time_zones="The dates have time zones; a start or end without one is in theirs.",
     ages_from_start="Dates became ages in {unit} since the start given.",
-    ages_from_first_row="Dates became ages in {unit}. Each clock starts at its system's first "
-    "row, and an event at that instant doesn't count ({rows:count row}, {failures:count "
-    "failure}). If you know when the systems were new, pass start=.",
-    ages_from_watching="Dates became ages in {unit} since watching began. If you know when the "
-    "systems were new, pass start=.",
     months_read="Each month was taken to be its {day} day.",
     filled_down="Took {count:count blank system} from the row above.",
     rows_filtered="Left out {count:count row} where {column:show} is {cells:list}.",
@@ -33,19 +26,87 @@ sentences(
     "they are in another unit, end the column's name with it, as in 'Downtime (h)'.",
     wide_read="Read failure times from {names:list}, with the systems in {by}.",
     in_table="In the {table}: {note}",
-    idle_systems_lost="The register's systems {systems:list} have no events and no {keyword}, so "
-    "they were left out, and failures will seem more frequent. Give them one with {keyword}=.",
-    same_time_orders="{count:,} of the {failures:,} failures have the system and the time of "
-    "another. Pass merge=0 if those are several orders for one failure, or merge=False if not.",
-    maybe_gaps="The numbers in column {column:show} were read as ages, but they are in no order "
-    "within a system. Pass gaps=True if they are the times between events, or gaps=False if they "
-    "are ages. If they are hours of labour or the like, name another column with time=.",
-    maybe_epoch="The numbers in column {column:show} were read as ages, but they look like dates. "
-    'Pass epoch="{epoch}" if they are, or epoch=False if not.',
-    maybe_grouped="Some counts in column {column:show} are 0, as at inspections. Pass grouped=True "
-    "if the failures came at unknown times since the row before, or grouped=False if they came at "
-    "the time of their row.",
 )
+
+
+@words
+def encoding_guessed(encoding: str) -> str:
+    return (
+        f"The file isn't UTF-8, so it was read as {encoding}. If names look wrong, pass its code "
+        f"page, as in {remedy('encoding', 'cp1250')}."
+    )
+
+
+@words
+def point_assumed(cell: str, point: float, comma: float) -> str:
+    return f"Read {show(cell)} as {point:g}; for {comma:g}, pass {remedy('decimal', ',')}."
+
+
+@words
+def ages_assumed() -> str:
+    return f"The times were read as ages. If they are gaps, pass {remedy('gaps', True)}."
+
+
+@words
+def ages_from_first_row(unit: str, rows: int, failures: int) -> str:
+    return (
+        f"Dates became ages in {unit}. Each clock starts at its system's first row, and an event "
+        f"at that instant doesn't count ({plural(rows, 'row')}, {plural(failures, 'failure')}). "
+        f"If you know when the systems were new, pass {remedy('start')}."
+    )
+
+
+@words
+def ages_from_watching(unit: str) -> str:
+    return (
+        f"Dates became ages in {unit} since watching began. If you know when the systems were "
+        f"new, pass {remedy('start')}."
+    )
+
+
+@words
+def idle_systems_lost(systems: list[str], keyword: str) -> str:
+    return (
+        f"The register's systems {listing(map(show, systems), 30)} have no events and no "
+        f"{keyword}, so they were left out, and failures will seem more frequent. Give them one "
+        f"with {remedy(keyword)}."
+    )
+
+
+@words
+def same_time_orders(count: int, failures: int) -> str:
+    return (
+        f"{count:,} of the {failures:,} failures have the system and the time of another. Pass "
+        f"{remedy('merge', 0)} if those are several orders for one failure, or "
+        f"{remedy('merge', False)} if not."
+    )
+
+
+@words
+def maybe_gaps(column: str) -> str:
+    return (
+        f"The numbers in column {show(column)} were read as ages, but they are in no order within "
+        f"a system. Pass {remedy('gaps', True)} if they are the times between events, or "
+        f"{remedy('gaps', False)} if they are ages. If they are hours of labour or the like, name "
+        f"another column with {remedy('time')}."
+    )
+
+
+@words
+def maybe_epoch(column: str, epoch: str) -> str:
+    return (
+        f"The numbers in column {show(column)} were read as ages, but they look like dates. Pass "
+        f"{remedy('epoch', epoch)} if they are, or {remedy('epoch', False)} if not."
+    )
+
+
+@words
+def maybe_grouped(column: str) -> str:
+    return (
+        f"Some counts in column {show(column)} are 0, as at inspections. Pass "
+        f"{remedy('grouped', True)} if the failures came at unknown times since the row before, or "
+        f"{remedy('grouped', False)} if they came at the time of their row."
+    )
 
 
 @words
@@ -79,7 +140,9 @@ def rows_ignored(codes: list[str], counts: list[int]) -> str:
 @words
 def duplicate_rows(count: int) -> str:
     rows = f"{plural(count, 'duplicate row')} with the system, time and event of another"
-    return f"Kept {rows}. Duplicate failures count as ties, and merge=0 makes them one."
+    return (
+        f"Kept {rows}. Duplicate failures count as ties, and {remedy('merge', 0)} makes them one."
+    )
 
 
 @words
@@ -117,7 +180,7 @@ def systems_without_events(systems: list[str]) -> str:
 @words
 def watched_to_last_row() -> str:
     watched = "A system without an end row was watched until its last row."
-    return f"{watched} If it ran on after that, pass end=."
+    return f"{watched} If it ran on after that, pass {remedy('end')}."
 
 
 @words
@@ -136,13 +199,16 @@ def failures_merged(count: int, within: float, mixed: int) -> str:
 def maybe_wide(names: list[str], end: str) -> str:
     return (
         f"The columns {listing(map(show, names), 3)} may hold each system's failure times. Pass "
-        f'wide="rows" end={quoted(end)} if they do, and {show(end)} is how long it was watched.'
+        f"{remedy('wide', 'rows')} {remedy('end', end)} if they do, and {show(end)} is how long it "
+        "was watched."
     )
 
 
 @words
 def maybe_attribute(column: str, other: str | None) -> str:
-    cure = f"Pass time={quoted(other)} if that holds" if other else "Give time= the column of"
+    cure = f"Give {remedy('time')} the column of"
+    if other:
+        cure = f"Pass {remedy('time', other)} if that holds"
     return (
         f"Column {show(column)} was taken for the time, but it never changes within a system. "
         f"{cure} the times of the events."
@@ -152,12 +218,13 @@ def maybe_attribute(column: str, other: str | None) -> str:
 @words
 def maybe_dates(column: str, dates: str, clock: bool) -> str:
     if clock:
-        cure = f"time=[{quoted(dates)}, {quoted(column)}] if they are times of day"
+        cure = f"{remedy('time', [dates, column])} if they are times of day"
     else:
-        cure = f"time={quoted(dates)} if they are hours of labour or the like"
+        cure = f"{remedy('time', dates)} if they are hours of labour or the like"
     return (
         f"The numbers in column {show(column)} were read as ages, but they don't grow with the "
-        f"dates in {show(dates)}. Pass {cure}, or gaps=True if they are the times between events."
+        f"dates in {show(dates)}. Pass {cure}, or {remedy('gaps', True)} if they are the times "
+        "between events."
     )
 
 
@@ -165,7 +232,7 @@ def maybe_dates(column: str, dates: str, clock: bool) -> str:
 def maybe_entry(column: str) -> str:
     return (
         f"Column {show(column)} wasn't used, but seems to say where each row's interval begins. "
-        f"Pass entry={quoted(column)} if so, or entry=False if not."
+        f"Pass {remedy('entry', column)} if so, or {remedy('entry', False)} if not."
     )
 
 
@@ -174,17 +241,19 @@ def maybe_limit(column: str, keyword: str) -> str:
     when = {"start": "it was new", "end": "watching ended", "watched_from": "watching began"}
     return (
         f"Column {show(column)} wasn't used, but has one value for each system. Pass "
-        f"{keyword}={quoted(column)} if that is when {when[keyword]}."
+        f"{remedy(keyword, column)} if that is when {when[keyword]}."
     )
 
 
 @words
 def maybe_late(first: float, since: float, serial: bool) -> str:
-    dates = ' Pass epoch="excel" if the numbers are Excel dates.' * serial
+    dates = f" Pass {remedy('epoch', 'excel')} if the numbers are Excel dates." if serial else ""
+    age = f"{since:.15g}"
+    example = Remedy("watched_from", age, call=f"watched_from={age}")
     return (
         f"Every system was taken to be watched from age 0, but nothing happens until {first:g}, "
         f"and then events come steadily. If the records begin later, say when, as in "
-        f"watched_from={since:.15g} for all systems; or pass watched_from=0 if they don't.{dates}"
+        f"{example} for all systems; or pass {remedy('watched_from', 0)} if they don't.{dates}"
     )
 
 
@@ -192,7 +261,8 @@ def maybe_late(first: float, since: float, serial: bool) -> str:
 def maybe_systems(column: str, taken: str) -> str:
     return (
         f"Column {show(taken)} was taken for the systems, but {show(column)} tells more apart. "
-        f"Pass system={quoted(column)} if those are the systems, or system={quoted(taken)} if not."
+        f"Pass {remedy('system', column)} if those are the systems, or "
+        f"{remedy('system', taken)} if not."
     )
 
 
@@ -200,16 +270,17 @@ def maybe_systems(column: str, taken: str) -> str:
 def maybe_counts(column: str, total: int, rows: int) -> str:
     return (
         f"Each of {plural(rows, 'row')} was read as one failure, but column {show(column)} adds up "
-        f"to {total:,}. Pass count={quoted(column)} if it counts failures, or count=False if not."
+        f"to {total:,}. Pass {remedy('count', column)} if it counts failures, or "
+        f"{remedy('count', False)} if not."
     )
 
 
 @words
 def maybe_cancelled(column: str, cells: list[str], count: int, rest: list[str]) -> str:
-    kept = quoted(rest[0]) if len(rest) == 1 else f"[{', '.join(map(quoted, rest))}]"
+    keep_rest = remedy("where", {column: rest[0] if len(rest) == 1 else rest})
     return (
         f"Column {show(column)} is {listing(map(show, cells))} in {plural(count, 'row')}. Pass "
-        f"where={{{quoted(column)}: {kept}}} to leave such orders out, or where=False to keep them."
+        f"{keep_rest} to leave such orders out, or {remedy('where', False)} to keep them."
     )
 
 
@@ -217,8 +288,8 @@ def maybe_cancelled(column: str, cells: list[str], count: int, rest: list[str]) 
 def maybe_closing_zero(column: str) -> str:
     return (
         f"Every row was read as a failure, but column {show(column)} is 0 on each system's last "
-        f'row. Pass event={quoted(column)} events={{"0": "end", "*": "failure"}} if that marks the '
-        "end of watching, or event=False if not."
+        f"row. Pass {remedy('event', column)} {remedy('events', {'0': 'end', '*': 'failure'})} if "
+        f"that marks the end of watching, or {remedy('event', False)} if not."
     )
 
 
@@ -226,5 +297,5 @@ def maybe_closing_zero(column: str) -> str:
 def maybe_ends(column: str) -> str:
     return (
         f"Column {show(column)} wasn't used, but calls some rows censored that were read as "
-        f"failures. Pass event={quoted(column)} if it holds the events."
+        f"failures. Pass {remedy('event', column)} if it holds the events."
     )
