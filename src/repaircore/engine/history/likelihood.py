@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from repaircore._remedies import WITHOUT_PM
 from repaircore.data.columns import Floats, Ints, Mask
-from repaircore.data.events import END, FAILURE, REPLACEMENT
+from repaircore.data.events import FAILURE, REPLACEMENT
 from repaircore.data.log import EventLog, as_log, log_of_mode
 from repaircore.engine.history.rows import History, history_of
 from repaircore.engine.kernels import builds, codes
@@ -19,6 +20,7 @@ from repaircore.engine.parts.part import KEEP, RENEW, Part
 from repaircore.errors import DataError, ModelError
 
 best_shares = builds.likelihood.best_shares  # for the scan of two parts in series
+_SAME_TIME = 1e-9  # relative: times this close differ only by rounding
 
 
 class Scale(IntEnum):
@@ -51,11 +53,10 @@ def history_for(part: Part, log: EventLog, resolution: float | None, before_star
     """The log's rows, as this part needs them."""
     poisson = not has_past(part, as_log(log))
     if (not poisson or before_start == "conditioned") and _has_counts(log):
+        cure = f", with {WITHOUT_PM}" if log.pm_kinds else ""
         raise ModelError(
             f"the log has failures that were only counted, and {part.source!r} needs the time "
-            "of each, since it depends on the repairs and PMs before: use a Poisson model"
-            + ", with log.without_pm()"
-            * bool(log.pm_kinds)
+            f"of each, since it depends on the repairs and PMs before: use a Poisson model{cure}"
         )
     history = history_of(
         log, resolution, before_start, poisson=poisson, recalls=_recalls(part, log)
@@ -75,11 +76,10 @@ def _groups(history: History) -> tuple[Ints, Ints]:
     rows, since = np.flatnonzero(history.log.rows.grouped), history.log.rows.details["failed_after"]
     owner = history.log.rows.owner[rows]
     opens = np.append(True, (np.diff(owner) != 0) | (np.diff(history.time[rows]) != 0))
-    for row in rows[
-        since[rows]
-        < (history.time - history.gap)[rows[opens]][np.cumsum(opens) - 1]
-        - 1e-9 * history.time[rows]
-    ]:
+    previous = (history.time - history.gap)[rows[opens]][np.cumsum(opens) - 1]
+    interrupted = rows[since[rows] < previous - _SAME_TIME * history.time[rows]]
+    if interrupted.size:
+        row = interrupted[0]
         raise DataError(
             f"system {history.system_at(row)} has another event inside the interval counted at "
             f"{history.time[row]:g}: split the count there, or drop that row"
@@ -87,21 +87,30 @@ def _groups(history: History) -> tuple[Ints, Ints]:
     return rows[opens], np.diff(np.flatnonzero(opens), append=len(rows))
 
 
-def _marked(history: History) -> tuple[History, Floats, float]:
-    """The rows to walk, their marks for the kernel, and a constant term of log L."""
+class _Walk(NamedTuple):
+    """The rows that the kernel walks: a history's own, and one before a count that opens late."""
+
+    rows: History
+    marks: Floats  # the kernel's lines: whether a row is scored, its failures, and if it is a count
+    constant: float = 0.0  # a term of log L
+    own: Ints | None = None  # where the history's own rows lie, if any may have been added
+
+
+def _walk_of(history: History) -> _Walk:
+    """Lay out a history for the kernel."""
     log, marks = history.log, np.array([history.scored, history.failed], dtype=np.float64)
     if not _has_counts(log):
-        return history, marks, 0.0
+        return _Walk(history, marks)
     marks = np.vstack((marks, np.zeros(len(history.gap))))
     rows, counts = _groups(history)
     marks[1, log.rows.grouped] = 0
     marks[1, rows], marks[2, rows] = counts, 1
     since = log.rows.details["failed_after"][rows]
-    quiet = since > (history.time - history.gap)[rows] + 1e-9 * history.time[rows]
+    quiet = since > (history.time - history.gap)[rows] + _SAME_TIME * history.time[rows]
     history, added = history.with_rows(log.rows.owner[rows[quiet]], since[quiet])
     whole, own = np.zeros((3, len(history.gap))), np.delete(np.arange(len(history.gap)), added)
     whole[:, own], whole[0, added] = marks, 1
-    return history, whole, -sum(math.lgamma(n + 1) for n in counts.tolist())
+    return _Walk(history, whole, -sum(math.lgamma(n + 1) for n in counts.tolist()), own)
 
 
 class Likelihood:
@@ -116,8 +125,8 @@ class Likelihood:
             )
         self.part, self.history = part.with_pm(history.log.pm_kinds), history
         if "marks" not in history.cache:
-            history.cache["marks"] = _marked(history)
-        self._walked, marks, self._constant = history.cache["marks"]
+            history.cache["marks"] = _walk_of(history)
+        self._walked, marks, self._constant, self._own = history.cache["marks"]
         self._marks = marks.copy() if weighs else marks
         conditions = part.frailty and not history.scored.all()
         self.kernel = self._bind(*self._conditional()) if conditions else self._plain
@@ -182,10 +191,9 @@ class Likelihood:
         Rows that aren't watched have theirs too, and a frailty counts as 1.
         """
         theta = self.part.theta if theta is None else theta
-        if self._walked is self.history:
-            return self._plain.trace(theta)
-        trace, walked = self._plain.trace(theta), self._walked
-        own = np.flatnonzero((walked.action != END) | ~np.append(self._marks[2, 1:] > 0, False))
+        trace, own = self._plain.trace(theta), self._own
+        if own is None:
+            return trace
         trace[2, own] = np.add.reduceat(trace[2], np.append(0, own[:-1] + 1))
         return trace[:, own]
 

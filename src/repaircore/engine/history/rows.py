@@ -8,6 +8,7 @@ import numpy as np
 
 from repaircore import _checks
 from repaircore._format import number
+from repaircore._remedies import Remedy
 from repaircore._results import Note
 from repaircore.data.columns import Floats, Ints, Mask
 from repaircore.data.events import END, FAILURE, REPLACEMENT, START
@@ -142,7 +143,8 @@ class History:
 def one_system(log: EventLog, system: object) -> EventLog:
     if system is None and as_log(log).n_systems > 1:
         raise DataError(
-            f"the log has {log.n_systems} systems: name one, as in system={log.systems[0]!r}"
+            f"the log has {log.n_systems} systems: name one, as in "
+            f"{Remedy('system', log.systems[0])}"
         )
     return log if system is None else as_log(log).select(system)
 
@@ -181,11 +183,13 @@ def _spread_ties(history: History, resolution: float | None) -> History:
     if crowded.size:
         row = int(crowded[0])
         free = gap[first[row]]
+        cure = "give their exact times"
+        if 0 < free < width:
+            cure = f"pass {Remedy('resolution', number(free), call=f'resolution={number(free)}')}"
         raise DataError(
             f"system {history.system_at(row)}: the {size[row]} failures at "
             f"{number(history.time[row])} can't be spread over the {number(width)} before them; "
-            + (f"pass resolution={number(free)}" if 0 < free < width else "give their exact times")
-            + ", or count them as one with merge=0"
+            f"{cure}, or count them as one with {Remedy('merge', 0)}"
         )
     note = Note("ties_spread", failures=int(np.count_nonzero(size > 1)), width=width, unit=log.unit)
     return replace(spread, notes=(note,))

@@ -10,6 +10,7 @@ import numpy as np
 
 from repaircore._checks import is_number
 from repaircore._format import figure
+from repaircore._remedies import Remedy
 from repaircore.data import calendar
 from repaircore.data.columns import Floats, Ints, Mask
 from repaircore.data.events import END, FAILURE, START
@@ -76,7 +77,7 @@ def _usual(log: EventLog) -> tuple[Clock, Floats]:
     if log.n_failures < _FEWEST:
         raise DataError(
             f"a backtest needs at least {_FEWEST} failures, and the log has {log.n_failures}: "
-            "wait for more, or choose a cut with at="
+            f"wait for more, or choose a cut with {Remedy('at')}"
         )
     starts = log.rows.windows[0]
     clock = Clock("watch" if starts.any() else "age", -starts)
@@ -96,7 +97,9 @@ def _usual(log: EventLog) -> tuple[Clock, Floats]:
         counts = np.unique(times[log.rows.grouped])
         cuts = counts[np.maximum(np.searchsorted(counts, cuts, side="right") - 1, 0)]
     if not (cuts := cuts[cuts < grid[-1]]).size:
-        raise DataError("the log's failures all come at its very end: choose a cut with at=")
+        raise DataError(
+            f"the log's failures all come at its very end: choose a cut with {Remedy('at')}"
+        )
     return clock, np.unique(cuts)
 
 

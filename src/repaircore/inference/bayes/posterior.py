@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repaircore import _checks
+from repaircore._remedies import Remedy
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog, as_log
@@ -324,7 +325,9 @@ def check_prior(prior: Any, weight: float, specs: Sequence[Model], log: EventLog
             "parameter, or the Fit or Posterior of another fleet"
         )
     elif weight != 1:
-        raise ModelError("prior_weight weakens a Fit or a Posterior: give one as prior=")
+        raise ModelError(
+            f"prior_weight weakens a Fit or a Posterior: give one as {Remedy('prior')}"
+        )
     else:
         pairs = (pair for spec in specs for pair in spec.params.items())
         check_laws(prior or {}, {key: x for key, x in pairs if not isinstance(x, float)})

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from repaircore import _checks
 from repaircore._format import listing
+from repaircore._remedies import Remedy
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data.columns import Floats, Ints, Mask, label
 from repaircore.data.events import END, FAILURE, START
@@ -256,7 +257,9 @@ def _groups(log: EventLog, by: Any) -> tuple[list[str], Ints]:
     if hasattr(by, "items"):
         given = {label(system): label(group) for system, group in by.items()}
         if lacking := [system for system in log.systems if system not in given]:
-            raise DataError(f"by= has no group for the system {listing(lacking)}: give each one")
+            raise DataError(
+                f"{Remedy('by')} has no group for the system {listing(lacking)}: give each one"
+            )
         values = np.array([given[system] for system in log.systems])
     elif isinstance(by, str) and by in log.covariates:
         values = log.covariates[by]
@@ -265,7 +268,9 @@ def _groups(log: EventLog, by: Any) -> tuple[list[str], Ints]:
         raise DataError(f"the log has no {by!r:.40} to group by; give {' or '.join(known)}")
     names, group = np.unique(values, return_inverse=True)
     if len(names) > _MOST_GROUPS:
-        raise DataError(f"by= makes {len(names)} groups: give a dict by system that makes fewer")
+        raise DataError(
+            f"{Remedy('by')} makes {len(names)} groups: give a dict by system that makes fewer"
+        )
     return [label(name) for name in names.tolist()], group
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from repaircore._remedies import Remedy
 from repaircore._results import Note
 from repaircore.data.log import EventLog
 from repaircore.engine.context import Context, Poll
@@ -63,7 +64,8 @@ def bootstrap_p_value(
     reasons = ", ".join(f"{reason}: {count}" for reason, count in failures.most_common())
     if not done:
         raise ModelError(
-            f"the bootstrap's refits failed ({reasons}): pass samples=0 for the chi-square's p"
+            f"the bootstrap's refits failed ({reasons}): pass {Remedy('samples', 0)} for the "
+            "chi-square's p"
         )
     notes = [Note("bootstrap_p", larger=int(larger), samples=done, seed=context.seed)]
     if failed := failures.total():

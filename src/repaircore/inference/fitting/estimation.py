@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repaircore._format import plural
+from repaircore._remedies import Remedy
 from repaircore._results import Note
 from repaircore.data.events import PM
 from repaircore.data.log import EventLog
@@ -42,12 +43,13 @@ def _check_enough(surface: Surface) -> None:
             "only the scale free, as in rc.Poisson(rc.Weibull(shape=2)), for a lower bound on it"
         )
     if (log.n_failures and failures < max(len(free), 1)) or not history.gap[history.scored].any():
-        spent = ' after the first of each late start, or pass before_start="untouched"'
+        spent = ""
+        if (history.seen & ~history.scored).any():
+            remedy = Remedy("before_start", "untouched", call='before_start="untouched"')
+            spent = f". It counts only those after the first of each late start, or pass {remedy}"
         raise DataError(
             f"{plural(failures, 'failure')} can't determine {plural(len(free), 'parameter')} "
-            f"({', '.join(free)}): fix some, or use a simpler model"
-            + f". It counts only those{spent}"
-            * bool((history.seen & ~history.scored).any())
+            f"({', '.join(free)}): fix some, or use a simpler model{spent}"
         )
     used = {pms[kind].share for kind in np.flatnonzero(np.bincount(log.rows.code)[PM:])}
     idle = {action.share for action in part.pm.values()} - used

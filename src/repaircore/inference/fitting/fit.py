@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repaircore import _checks
+from repaircore._remedies import Remedy
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog, as_log
@@ -252,7 +253,9 @@ class Fit(Result):
 
 def needs_likelihood(found: Fit, what: str) -> None:
     if found.method != MAXIMUM_LIKELIHOOD:
-        raise ModelError(f"{what} needs a maximum-likelihood fit: fit again without method=")
+        raise ModelError(
+            f"{what} needs a maximum-likelihood fit: fit again without {Remedy('method')}"
+        )
 
 
 def reported_intervals(found: Fit) -> Intervals:

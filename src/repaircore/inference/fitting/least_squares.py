@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
+from repaircore._remedies import Remedy
 from repaircore.data.columns import Floats
 from repaircore.data.events import FAILURE
 from repaircore.engine.exact.waiting import Wait
@@ -21,7 +22,7 @@ def _gaps_and_means(spec: Model, history: History) -> tuple[Floats, Callable[...
     if not isinstance(spec, GeometricProcess | ExtendedPoisson):
         raise ModelError(
             "least squares is for GeometricProcess and ExtendedPoisson without covariates: leave "
-            "method= out"
+            f"{Remedy('method')} out"
         )
     if any(p.slot == 1 and p.is_free for p in spec.compile().parameters):
         raise ModelError(
@@ -29,7 +30,7 @@ def _gaps_and_means(spec: Model, history: History) -> tuple[Floats, Callable[...
             "fix the baseline's second parameter"
         )
     if not history.seen.all():
-        raise DataError("least squares needs every gap from new: leave method= out")
+        raise DataError(f"least squares needs every gap from new: leave {Remedy('method')} out")
     failed = history.action == FAILURE
     before = np.cumsum(failed) - failed
     numbers = (before - before[history.life])[failed]

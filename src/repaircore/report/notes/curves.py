@@ -27,7 +27,7 @@ sentences(
 
 @words
 def ages_unwatched(start: float, end: float, others: int, unit: str | None = None) -> str:
-    more = f", nor in {plural(others, 'other range')}" * bool(others)
+    more = f", nor in {plural(others, 'other range')}" if others else ""
     return (
         f"No system was watched from age {figure(start, 5)} to {timed(end, unit)}{more}; the "
         "mean leaves out what happened then."

@@ -1,6 +1,7 @@
 """The words of the notes on posteriors."""
 
 from repaircore._format import plural
+from repaircore._remedies import Remedy
 from repaircore._results import sentences, words
 
 sentences(
@@ -21,5 +22,5 @@ sentences(
 def mostly_prior(failures: int) -> str:
     return (
         f"With {plural(failures, 'failure')} to go on, these values owe much to the prior. If you "
-        "know more, or have a similar fleet's fit, pass it as prior=."
+        f"know more, or have a similar fleet's fit, pass it as {Remedy('prior')}."
     )

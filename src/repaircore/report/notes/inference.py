@@ -1,5 +1,6 @@
 """The words of the notes on fits and tests."""
 
+from repaircore._remedies import Remedy
 from repaircore._results import sentences, words
 from repaircore.inference.fitting.verdicts import SIGNIFICANCE
 
@@ -52,8 +53,6 @@ sentences(
     "left.",
     second_maximum="The likelihood has a second maximum nearly as high; the intervals span both.",
     no_standard_error="{key} has no standard error, so its whole range is given.",
-    bootstrap_source="From {samples} samples, rng={seed}. Under a few hundred failures, percentile "
-    "intervals can be too narrow. " + _USE_PROFILE,
     refits_failed="{failed} of {samples} refits failed and are left out ({reasons}).",
     replicas_capped="The model can explode, so a simulated system stops at about twice the most "
     "failures that a real one had.",
@@ -92,8 +91,21 @@ def repair_tested(**p_values: float) -> str:
 @words
 def bootstrap_p(larger: int, samples: int, seed: int) -> str:
     source = f"p is by bootstrap: {larger} of {samples} logs simulated from the special case gave "
-    floor = " It is the least p that so few can show: raise samples= to see a smaller one."
-    return f"{source}as large a ratio (rng={seed}).{floor * (not larger)}"
+    source += f"as large a ratio ({Remedy('rng', seed)})."
+    if larger:
+        return source
+    return (
+        f"{source} It is the least p that so few can show: raise {Remedy('samples')} to see a "
+        "smaller one."
+    )
+
+
+@words
+def bootstrap_source(samples: int, seed: int) -> str:
+    return (
+        f"From {samples} samples, {Remedy('rng', seed)}. Under a few hundred failures, percentile "
+        f"intervals can be too narrow. {_USE_PROFILE}"
+    )
 
 
 @words
@@ -109,7 +121,9 @@ def not_identified(keys: list[str]) -> str:
 
 @words
 def boundary_mixture(df: int, bounds: int) -> str:
-    mix = f"chi-square on {df - 1} and {df} df{', which errs on the high side' * (bounds > 1)}"
+    mix = f"chi-square on {df - 1} and {df} df"
+    if bounds > 1:
+        mix += ", which errs on the high side"
     return f"The special case is on a boundary, so p is from an even mix of {mix}."
 
 
