@@ -51,8 +51,13 @@ else()
   add_compile_definitions("CYTHON_INLINE=inline __attribute__((always_inline))")
 endif()
 
+# The compiler knows the target, where CMAKE_SYSTEM_PROCESSOR on macOS names the host. A universal
+# binary fails this test, since its ARM half can't take the flags.
+include(CheckCSourceCompiles)
+check_c_source_compiles("int main(void) { return !__x86_64__; }" TARGET_IS_X86_64)
+
 set(builds baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+if(TARGET_IS_X86_64)
   list(APPEND builds avx2 avx512)
   if(CMAKE_C_COMPILER MATCHES "zig(.exe)?$")  # it would take -mtune for -march
     set(avx512_more -mevex512)
@@ -64,6 +69,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   gnu_flags(avx512_flags -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma ${avx512_more}
             -mprefer-vector-width=512)
 endif()
+
+message(STATUS "Builds of the kernels: ${builds}")
 
 function(add_kernel module source folder)
   python_add_library(${module}_${folder} MODULE "${source}" WITH_SOABI)

@@ -4,6 +4,7 @@ import importlib
 import math
 import multiprocessing
 import os
+import platform
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -206,6 +207,20 @@ def test_the_build_can_be_chosen_and_is_shown():
 
     assert "kernels: baseline" in show("baseline").stdout
     assert "REPAIRCORE_ISA is 'z80'" in show("z80").stderr
+
+
+def test_a_build_that_could_run_but_is_not_installed_is_passed_over(monkeypatch):
+    monkeypatch.setattr(kernel("baseline", "cpu"), "supported", lambda: ["absent", "baseline"])
+    monkeypatch.delenv("REPAIRCORE_ISA", raising=False)
+    assert builds._choose_build() == ("baseline", ["baseline"])
+    monkeypatch.setenv("REPAIRCORE_ISA", "absent")
+    with pytest.raises(ImportError, match="isn't installed: unset it, or choose baseline"):
+        builds._choose_build()
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="one build elsewhere")
+def test_every_build_that_this_processor_can_run_is_installed():
+    assert kernel("baseline", "cpu").supported() == builds.USABLE_BUILDS
 
 
 def test_any_kind_of_array_will_do():
