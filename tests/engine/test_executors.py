@@ -1,12 +1,16 @@
 """Any executor gives the threaded result, bit for bit."""
 
+import concurrent.futures
+import gc
 import io
+import logging
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
+import types
 from concurrent.futures import ProcessPoolExecutor
 
 import pytest
@@ -70,6 +74,53 @@ def test_dask_keeps_the_order_of_many_tasks_and_passes_on_an_error(client):
         assert list(pool.map(inverse, [(n,) for n in numbers])) == [1 / n for n in numbers]
         with pytest.raises(ZeroDivisionError):
             list(pool.map(inverse, [(n,) for n in range(100)]))
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+def test_a_run_that_stops_on_dask_logs_no_traceback(client, caplog, error):
+    def task(poll):
+        time.sleep(0.02)
+        if error is ZeroDivisionError:
+            raise error
+
+    alarm = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may have muted it
+    if error is KeyboardInterrupt:
+        alarm.start()
+    try:
+        with pytest.raises(error), Context(executor=client) as context:
+            list(context.map(task, [()] * 300))
+    finally:
+        alarm.cancel()
+        signal.signal(signal.SIGINT, usual)
+    assert client.submit(abs, -1).result() == 1
+    gc.collect()  # asyncio reports a task's exception when the task is collected
+    errors = [record for record in caplog.records if record.levelno >= logging.ERROR]
+    assert not [record for record in errors if record.name == "asyncio"]
+
+
+def test_a_pool_of_interpreters_is_refused_by_name():
+    stand_in = type("InterpreterPoolExecutor", (concurrent.futures.ThreadPoolExecutor,), {})
+    kind = getattr(concurrent.futures, "InterpreterPoolExecutor", stand_in)
+    with kind(1) as pool, pytest.raises(rc.ModelError, match="InterpreterPoolExecutor, whose"):
+        rc.simulate(MODEL, 400, rng=0, executor=pool)
+
+
+def closed_stream():
+    stream = io.StringIO()
+    stream.close()
+    return stream
+
+
+@pytest.mark.parametrize(
+    "stream",
+    [None, types.SimpleNamespace(write=len), closed_stream()],
+    ids=["none", "bare", "shut"],
+)
+def test_a_run_needs_no_working_stderr(stream, monkeypatch):
+    expected = rc.simulate(MODEL, 400, systems=3, rng=0)
+    monkeypatch.setattr(sys, "stderr", stream)
+    assert rc.simulate(MODEL, 400, systems=3, rng=0) == expected
 
 
 def test_a_dask_worker_may_die_mid_run(client):

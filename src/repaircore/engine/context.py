@@ -36,11 +36,17 @@ _STREAMS = {
     "likelihood ratio": 17,
     "backtest": 19,
 }
-_AHEAD, _BATCH = 512, 64  # tasks that an executor is given in advance, and Dask in one message
+_AHEAD = 512  # tasks that an executor is given in advance: enough to keep a cluster busy
+_AHEAD_PER_THREAD = 8  # fewer for threads, since the results wait in this process's memory
+_BATCH = 64  # tasks that Dask is sent in one message
+_MAX_THREADS = 256  # a mistyped `workers` must not exhaust the system's threads
+_MAX_CHUNKS = 512  # more would cost more to hand out than they gain in balance
+_USUAL_CHUNKS = 8  # enough to share a run among a laptop's cores
+_SMALL_CHUNK, _LARGE_CHUNK = 1024, 65536  # paths: worth handing out, and still soon done
 
 
 def seed_of(rng: Any) -> int:
-    """The whole number that reproduces a run: `rng` itself, or else one drawn from it."""
+    """Give the whole number that reproduces a run: `rng` itself, or else one drawn from it."""
     if isinstance(rng, int | np.integer) and not isinstance(rng, bool):
         return int(rng) if rng >= 0 else _checks.whole("rng", rng, 0)
     try:
@@ -51,23 +57,41 @@ def seed_of(rng: Any) -> int:
 
 @lru_cache(1024)
 def key_of(seed: int, *stream: int) -> int:
-    """The kernels' key for one of the independent streams of a seed."""
+    """Derive the kernels' key for one of the independent streams of a seed."""
     return int(np.random.SeedSequence(seed, spawn_key=stream).generate_state(1, np.uint64)[0])
 
 
 def chunks(first: int, paths: int) -> list[tuple[int, int]]:
-    """Cut a run into at most 512 pieces (first, paths), each worth the cost of handing it out."""
-    size = max(paths // 512 + 1, min(paths // 8, 65536), 1024)
+    """Cut a run into pieces (first, paths), each worth the cost of handing it out."""
+    size = max(paths // _MAX_CHUNKS + 1, min(paths // _USUAL_CHUNKS, _LARGE_CHUNK), _SMALL_CHUNK)
     size = -(-size // BATCHES) * BATCHES
     return [(first + low, min(size, paths - low)) for low in range(0, paths, size)]
 
 
 def carry_on() -> None:
-    """Does nothing, but a call from a kernel lets Python act on Ctrl-C."""
+    """Do nothing. A call from a kernel lets Python act on Ctrl-C."""
+
+
+def _check_executor(executor: Any) -> None:
+    if not hasattr(executor, "submit"):
+        raise ModelError(f"executor is {executor!r}; give an Executor or a Dask Client")
+    # The class is known by its name, since Python has it only from 3.14.
+    if any(kind.__name__ == "InterpreterPoolExecutor" for kind in type(executor).__mro__):
+        raise ModelError(
+            "executor is an InterpreterPoolExecutor, whose interpreters can't import NumPy: give "
+            "a ProcessPoolExecutor, or leave it out to use threads on all cores"
+        )
+
+
+def _stderr_is_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, OSError, ValueError):  # it is None, a logger's stand-in, or closed
+        return False
 
 
 class Context:
-    """Gives random keys by name, and maps a function over tasks. That takes a `Poll` last."""
+    """A context gives random keys by name, and maps a function over tasks on its workers."""
 
     def __init__(
         self,
@@ -79,10 +103,11 @@ class Context:
     ) -> None:
         self.seed = seed_of(rng)
         self.count = usable_cores() if workers is None else _checks.whole("workers", workers)
-        if executor is not None and not hasattr(executor, "submit"):
-            raise ModelError(f"executor is {executor!r}; give an Executor or a Dask Client")
-        self.executor, self.poll = executor, poll
-        self._label = label if getattr(sys.stderr, "isatty", bool)() else ""
+        if executor is not None:
+            _check_executor(executor)
+        self.executor = executor
+        self.poll = poll
+        self._label = label if label and _stderr_is_terminal() else ""
         self._threads: ThreadPoolExecutor | None = None
         self._bar: Any = None
         self._stopped = False
@@ -106,6 +131,7 @@ class Context:
             raise CancelledError
 
     def map(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
+        """Yield `function(*task, poll)` for each task, in order."""
         if self._label and self._bar is None:
             from tqdm import tqdm  # only a terminal needs it
 
@@ -124,8 +150,8 @@ class Context:
         if self.executor is not None:
             pool, poll, ahead = self.executor, carry_on, _AHEAD
         elif self.count > 1 and len(tasks) > 1:
-            self._threads = self._threads or ThreadPoolExecutor(min(self.count, 256))
-            pool, poll, ahead = self._threads, self._stop_if_asked, 8 * self.count
+            self._threads = self._threads or ThreadPoolExecutor(min(self.count, _MAX_THREADS))
+            pool, poll, ahead = self._threads, self._stop_if_asked, _AHEAD_PER_THREAD * self.count
         else:
             yield from (function(*task, self.poll) for task in tasks)
             return
@@ -148,21 +174,26 @@ class Context:
 
 
 def _on_dask(client: Any, calls: list[Callable[[], T]]) -> Iterator[T]:
-    """A client takes a batch at a third of the cost of its calls one by one."""
+    """Run the calls in batches, which a client takes at a third of the cost of single calls."""
     pending: deque[list[Any]] = deque()
 
     def oldest() -> list[T]:
-        results: list[T] = client.gather(pending[0])
-        pending.popleft()
+        # Dask logs a traceback for each future that fails or is cancelled while `gather` waits for
+        # it. So only a batch that has succeeded is gathered, and it is then past cancelling.
+        for future in pending[0]:
+            if not future.done():
+                future.exception()  # waits for it
+            if future.status in ("error", "cancelled"):
+                future.result()
+        results: list[T] = client.gather(pending.popleft())
         return results
 
     try:
         for low in range(0, len(calls), _BATCH):
-            with (
-                warnings.catch_warnings()
-            ):  # each task has data of its own, so nothing can be saved
+            batch = calls[low : low + _BATCH]
+            with warnings.catch_warnings():
+                # Each task has data of its own, so scattering it would save nothing.
                 warnings.filterwarnings("ignore", "Sending large graph")
-                batch = calls[low : low + _BATCH]
                 pending.append(client.map(operator.call, batch, key="repaircore", pure=False))
             if len(pending) * _BATCH > _AHEAD:
                 yield from oldest()

@@ -233,7 +233,7 @@ class Part:
         return design(self.covariates, covariates, size)
 
     def log_multipliers(self, design: Floats, thetas: Floats) -> Floats:
-        """Work out the log of the covariates' factor, by column of `design` and line of `thetas`."""
+        """Give the log of the covariates' factor, by column of `design` and line of `thetas`."""
         coefficients = thetas[:, thetas.shape[1] - len(design) :]
         return np.asarray(self.log_multiplier + np.einsum("ks,dk->sd", design, coefficients))
 
