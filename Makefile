@@ -50,7 +50,7 @@ sanitize:
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc .venv-sanitize/bin/pytest -q -n auto \
 		--capture=sys tests/engine/test_kernels.py tests/engine/test_parts.py \
-		 tests/models/test_models.py tests/simulation/test_forecast.py \
+		tests/models/test_models.py tests/simulation/test_forecast.py \
 		tests/simulation/test_simulation.py tests/planning/test_optimal.py tests/planning/test_objectives.py \
 		tests/planning/test_quadrature.py tests/engine/test_tabulated.py tests/simulation/test_budget.py tests/inference/test_search.py \
 		tests/planning/test_averaging.py -k "not memory_is and not recovers"
