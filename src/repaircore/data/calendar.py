@@ -96,7 +96,7 @@ def ages_at(when: Any, systems: Sequence[str], origins: Dates | None, unit: str 
     try:
         date = np.datetime64("NaT" if is_number(when) else when, "s")
     except (TypeError, ValueError):
-        date = np.datetime64("NaT")
+        date = np.datetime64("NaT", "s")
     if np.isnat(date):
         raise DataError(f"{when!r:.40} is no time; give an age, or a date such as '2024-12-31'")
     if origins is None:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,9 @@ def label(value: object) -> str:
     """The text that names a system or a category: 7, 7.0 and "7" are the same."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
+    if isinstance(value, Decimal):  # a database pads it with zeros, to the scale of its column
+        digits = f"{value:f}" if value else "0"
+        return digits.rstrip("0").removesuffix(".") if "." in digits else digits
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     return unicodedata.normalize("NFC", re.sub("  +", " ", text.translate(_UNSEEN)).strip())
 

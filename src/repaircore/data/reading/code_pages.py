@@ -69,7 +69,8 @@ def _is_cyrillic(word: str) -> bool:
 def _share(text: str, is_sound: Callable[[str], bool]) -> float:
     """The share of the characters outside ASCII that are in sound words."""
     words = [word for word in _WORD.findall(text) if not word.isascii()]
-    return sum(len(_foreign(word)) for word in words if is_sound(word)) / len(_foreign(text))
+    sound = sum(len(_foreign(word)) for word in words if is_sound(word))
+    return sound / max(len(_foreign(text)), 1)  # EBCDIC reads as ASCII alone
 
 
 def _score(text: str, page: str) -> float:
@@ -83,7 +84,7 @@ def _score(text: str, page: str) -> float:
     # Half-width katakana are single bytes, which any other code page can pass for.
     narrow = sum(map(len, re.findall("(?:[ｦ-ﾝ][ﾞﾟ]?ｰ?){2,}", text))) if page == "cp932" else 0
     voiced = re.search("[ｶ-ﾄﾊ-ﾎ]ﾞ|[ﾊ-ﾎ]ﾟ", text) and not re.search("(?<![ｳｶ-ﾄﾊ-ﾎ])ﾞ|(?<![ﾊ-ﾎ])ﾟ", text)
-    return (usual + narrow * (1 if voiced else 0.5)) / len(_foreign(text))
+    return (usual + narrow * (1 if voiced else 0.5)) / max(len(_foreign(text)), 1)
 
 
 def _in_one_alphabet(text: str, alphabets: list[str]) -> bool:

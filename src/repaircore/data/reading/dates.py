@@ -82,6 +82,9 @@ def _convert(part: Any) -> Floats:
         with suppress(ValueError):
             part = np.array(part.split("\n"), "M8[us]")
     if isinstance(part, np.ndarray) and part.dtype.kind == "M":
+        if np.datetime_data(part.dtype)[0] not in ("us", "ns"):  # far dates would wrap round
+            far = np.abs(part.astype("M8[Y]").astype(np.int64)) > dt.MAXYEAR
+            part = np.where(far, np.array("NaT", part.dtype), part)
         instants = (part.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "us")
         return np.stack([instants] * 3 + [np.zeros(len(part))])
     return np.array([readings(cell) for cell in Cells.unpack(part)]).T
@@ -169,4 +172,6 @@ def day_of_month(cell: Any, last: bool) -> Any:
     if math.isnan(first):
         return cell
     month = np.datetime64(int(first), "us").astype("M8[M]")
-    return str((month + int(last)).astype("M8[D]") - int(last))
+    if last:
+        return str((month + np.timedelta64(1, "M")).astype("M8[D]") - np.timedelta64(1, "D"))
+    return str(month.astype("M8[D]"))

@@ -1,6 +1,7 @@
 """Frames of pandas, Polars and Arrow, Parquet files, dicts of columns and lists of times."""
 
 from collections.abc import Mapping, Sequence
+from datetime import MAXYEAR, MINYEAR
 from importlib.util import find_spec
 from typing import Any, BinaryIO
 
@@ -41,6 +42,21 @@ def _library(value: Any) -> str:
     )
 
 
+def _from_arrow(column: Any) -> list[Any]:
+    """List an Arrow column's cells. A date that Python can't hold becomes text, a bad cell."""
+
+    def convert(cell: Any) -> Any:
+        try:
+            return cell.as_py()
+        except (OverflowError, ValueError):
+            return "a date out of range"
+
+    try:
+        return column.to_pylist()
+    except (OverflowError, ValueError):
+        return list(map(convert, column))
+
+
 def _cells(values: Any) -> Any:
     """A column as an array, or as a list where NumPy would round integers or lose a zone."""
     library = _library(values)
@@ -48,7 +64,11 @@ def _cells(values: Any) -> Any:
         kind = values.dtype
         plain = kind.is_float() or (kind.is_temporal() and not getattr(kind, "time_zone", None))
         whole = kind.is_integer() and not values.null_count() and "128" not in str(kind)
-        return values.to_numpy() if plain or whole else values.to_list()
+        if plain or whole:
+            return values.to_numpy()
+        if kind.is_temporal() and not values.dt.year().is_between(MINYEAR + 1, MAXYEAR).all():
+            return values.dt.to_string("%Y-%m-%d %H:%M:%S%.f%:z").to_list()
+        return values.to_list()
     if library == "pyarrow":
         from pyarrow import types
 
@@ -56,7 +76,7 @@ def _cells(values: Any) -> Any:
         naive = types.is_timestamp(kind) and not kind.tz
         plain = naive or types.is_floating(kind) or types.is_duration(kind)
         whole = types.is_integer(kind) and not values.null_count
-        return np.asarray(values) if plain or whole else values.to_pylist()
+        return np.asarray(values) if plain or whole else _from_arrow(values)
     if library == "pandas" and not isinstance(values.dtype, np.dtype):
         return np.asarray(values if values.dtype.kind == "f" else values.astype(object))
     if np.ma.isMaskedArray(values):
@@ -156,7 +176,10 @@ def _with_index(table: Any) -> Any:
     """An Arrow table, or the pandas frame that it was if that had an unnamed index."""
     if "__index_level_0__" not in table.column_names or not find_spec("pandas"):
         return table
-    return table.to_pandas(integer_object_nulls=True)
+    try:
+        return table.to_pandas(integer_object_nulls=True)
+    except (OverflowError, ValueError):  # a date out of range: the index stays a column
+        return table
 
 
 def from_memory(source: Any, given: Mapping[str, Any]) -> Table:
@@ -209,7 +232,8 @@ def from_parquet(file: BinaryIO, given: Mapping[str, Any]) -> Table:
         if find_spec("pyarrow"):
             from pyarrow.parquet import ParquetFile
 
-            stored = ParquetFile(file)
+            # In nanoseconds, the years of Spark's and Hive's time stamps would wrap round.
+            stored = ParquetFile(file, coerce_int96_timestamp_unit="us")
             groups = map(stored.metadata.row_group, range(stored.num_row_groups))
             check_size(sum(group.total_byte_size for group in groups))
             frame = stored.read(use_threads=False)

@@ -10,10 +10,11 @@ from zipfile import ZipFile
 from repaircore.data.reading import sheets
 from repaircore.data.reading.sheets import ClockTime, Merge, Sheet
 
-_TABLE, _OFFICE, _TEXT = (
-    f"{{urn:oasis:names:tc:opendocument:xmlns:{space}:1.0}}"
-    for space in ("table", "office", "text")
-)
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
+_TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
+_STYLE = "{urn:oasis:names:tc:opendocument:xmlns:style:1.0}"
+_DAY_ZERO = dt.datetime(1899, 12, 30)  # unless the workbook names another
 _ERROR = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 
@@ -24,18 +25,36 @@ def _text(element: Element) -> str:
     return (element.text or "") + "".join(_text(part) + (part.tail or "") for part in element)
 
 
-def _value(cell: Element) -> Any:
+def _date(text: str) -> dt.datetime | str:
+    """Read a stored date. One that Python can't hold, as in the year 20211, stays text."""
+    try:
+        return dt.datetime.fromisoformat(text)
+    except ValueError:
+        return text
+
+
+def _time(stored: re.Match[str], day_zero: dt.datetime) -> Any:
+    """Read a stored time: a time of day, a duration, or a date that is formatted as a time."""
+    days, hours, minutes, seconds = (float(part or 0) for part in stored.groups()[1:])
+    try:
+        length = dt.timedelta(days, seconds, hours=hours, minutes=minutes)
+        if stored[1]:
+            return -length
+        if length.days >= sheets.FIRST_DATE:
+            return day_zero + length
+    except OverflowError:
+        return stored[0]
+    return length if length.days else ClockTime(0, length.seconds, length.microseconds)
+
+
+def _value(cell: Element, day_zero: dt.datetime) -> Any:
     kind = "string" if cell.get(_ERROR) == "error" else cell.get(f"{_OFFICE}value-type")
     if kind in ("float", "percentage", "currency") and (number := cell.get(f"{_OFFICE}value")):
         return int(number) if number.isdigit() else float(number)
     if kind == "date" and (date := cell.get(f"{_OFFICE}date-value")):
-        return dt.datetime.fromisoformat(date)
+        return _date(date)
     if kind == "time" and (found := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))):
-        days, hours, minutes, seconds = (float(part or 0) for part in found.groups()[1:])
-        length = dt.timedelta(days, seconds, hours=hours, minutes=minutes)
-        if found[1]:
-            return -length
-        return length if length.days else ClockTime(0, length.seconds, length.microseconds)
+        return _time(found, day_zero)
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value", "").lower() == "true"
     lines = [_text(line) for line in cell.iterfind(f"{_TEXT}p")]
@@ -49,39 +68,59 @@ def _count(element: Element, what: str) -> int:
 
 
 class Ods:
+    """An .ods workbook. Its sheets share one part of the archive, so all are read at once."""
+
     def __init__(self, archive: ZipFile) -> None:
         self.pages: dict[str, tuple[dict[tuple[int, int], Any], list[Merge]]] = {}
+        self.hidden: set[str] = set()
+        self._day_zero = _DAY_ZERO
+        self._written = self._repeated = 0  # cells in the file, and cells that they stand for
+        hiding_styles = set()
         values: dict[tuple[int, int], Any] = {}
         merges: list[Merge] = []
-        row, written, repeated = 1, 0, 0
+        row = 1
         with archive.open("content.xml") as file:
             for _, element in iterparse(file):
-                if element.tag == f"{_TABLE}table":
-                    self.pages[element.get(f"{_TABLE}name", "")] = values, merges
-                    values, merges, row = {}, [], 1
-                elif element.tag == f"{_TABLE}table-row":
-                    height, column = _count(element, "rows-repeated"), 1
-                    for cell in element:
-                        width = _count(cell, "columns-repeated")
-                        if (
-                            cell.tag == f"{_TABLE}table-cell"
-                            and (value := _value(cell)) is not None
-                        ):
-                            written, repeated = written + 1, repeated + height * width
-                            sheets.check_spread(repeated, written)
-                            places = product(
-                                range(row, row + height), range(column, column + width)
-                            )
-                            values.update(dict.fromkeys(places, value))
-                            down, across = (
-                                _count(cell, f"{s}-spanned") for s in ("rows", "columns")
-                            )
-                            if down * across > 1:
-                                merges.append((row, column, row + down - 1, column + across - 1))
-                        column += width
-                    row += height
+                if element.tag == f"{_TABLE}table-row":
+                    row += self._read_row(element, row, values, merges)
                     element.clear()
+                elif element.tag == f"{_TABLE}table":
+                    name = element.get(f"{_TABLE}name", "")
+                    self.pages[name] = values, merges
+                    if element.get(f"{_TABLE}style-name") in hiding_styles:
+                        self.hidden.add(name)
+                    values, merges = {}, []
+                    row = 1
+                elif element.tag == f"{_STYLE}style":
+                    if any(part.get(f"{_TABLE}display") == "false" for part in element):
+                        hiding_styles.add(element.get(f"{_STYLE}name"))
+                elif element.tag == f"{_TABLE}null-date":
+                    day_zero = _date(element.get(f"{_TABLE}date-value", ""))
+                    if isinstance(day_zero, dt.datetime):
+                        self._day_zero = day_zero
         self.names = list(self.pages)
+
+    def _read_row(
+        self, element: Element, row: int, values: dict[tuple[int, int], Any], merges: list[Merge]
+    ) -> int:
+        """Add a row's cells to `values` and `merges`, and return how often the row repeats."""
+        height = _count(element, "rows-repeated")
+        column = 1
+        for cell in element:
+            width = _count(cell, "columns-repeated")
+            value = _value(cell, self._day_zero) if cell.tag == f"{_TABLE}table-cell" else None
+            if value is not None:
+                self._written += 1
+                self._repeated += height * width
+                sheets.check_spread(self._repeated, self._written)
+                places = product(range(row, row + height), range(column, column + width))
+                values.update(dict.fromkeys(places, value))
+                down = _count(cell, "rows-spanned")
+                across = _count(cell, "columns-spanned")
+                if down * across > 1:
+                    merges.append((row, column, row + down - 1, column + across - 1))
+            column += width
+        return height
 
     def sheet(self, name: str) -> Sheet:
         return Sheet.of(*self.pages[name])

@@ -14,7 +14,8 @@ from repaircore.errors import DataError
 
 Merge = tuple[int, int, int, int]  # the first row and column, then the last, counted from 1
 UNCOMPUTED = "=?"  # stands for a formula that was saved without its value
-CLOCK_FORMATS = {18, 19, 20, 21, 45, 47}  # Excel's built-in h:mm and its kin
+# Excel's built-in formats: h:mm and its kin, and [h]:mm:ss.
+TIME_FORMATS = dict.fromkeys([18, 19, 20, 21, 45, 47], "clock") | {46: "duration"}
 FIRST_DATE = 25569  # 1970 as a serial number: a count of days this large is no duration
 _SPARE_CELLS = 5_000_000
 
@@ -72,6 +73,12 @@ def time_format(code: str) -> str | None:
     return "clock" if re.search("[hs]", code) else "date" if "m" in code else None
 
 
-def span(days: float, kind: type[dt.timedelta] = dt.timedelta) -> dt.timedelta:
-    """A count of days, to the millisecond, as spreadsheets keep it."""
-    return kind(milliseconds=round(days * 86_400_000))
+def span(days: float, kind: type[dt.timedelta] = dt.timedelta) -> dt.timedelta | str:
+    """Turn a count of days into a duration, to the millisecond, as spreadsheets keep it.
+
+    One that is too long for Python becomes text, which matters only if its column is used.
+    """
+    try:
+        return kind(milliseconds=round(days * 86_400_000))
+    except (OverflowError, ValueError):
+        return f"{days:g} days"

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any, BinaryIO, Protocol
 
-import numpy as np
-
 from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data.columns import is_missing
@@ -22,10 +20,14 @@ from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how .xlsx and .ods begin, and how .xls does
+_MANIFEST_BYTES = 1 << 20  # far more than the list of an .ods file's parts takes
 
 
 class Book(Protocol):
+    """A workbook of any format."""
+
     names: list[str]
+    hidden: set[str]
 
     def sheet(self, name: str) -> Sheet: ...
 
@@ -71,21 +73,38 @@ def from_workbook(
     try:
         book = _open(file)
         read = cache(book.sheet)
-        sheet = _choose_sheet(book.names, read, given, sheet, option)
+        sheet = _choose_sheet(book, read, given, sheet, option)
         found = read(sheet)
     except DataError:
         raise
     except BaseException as error:  # the parsers raise errors of all kinds, and Rust panics
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
+        cure = "remove any password, and save" if _is_encrypted(file, error) else "save"
         raise DataError(
-            f"the file isn't a readable workbook ({show(error)}); remove any password, and save "
-            "the log as plain CSV or .xlsx"
+            f"the file isn't a readable workbook ({show(error)}); {cure} the log as plain CSV or "
+            ".xlsx"
         ) from None
     table = Page(found, given)
     if len(book.names) > 1:
         table.notes.append(Note("one_sheet", sheet=sheet))
     return table
+
+
+def _is_encrypted(file: BinaryIO, error: BaseException) -> bool:
+    """Tell whether a workbook that can't be read has a password."""
+    from zipfile import ZipFile
+
+    if "encrypted" in str(error):  # as xlrd and zipfile say
+        return True
+    file.seek(0)
+    if file.read(4) == COMPOUND:
+        return "EncryptedPackage".encode("utf-16-le") in file.read()
+    try:
+        with ZipFile(file).open("META-INF/manifest.xml") as manifest:
+            return b"encryption-data" in manifest.read(_MANIFEST_BYTES)
+    except Exception:
+        return False
 
 
 def _open(file: BinaryIO) -> Book:
@@ -108,22 +127,33 @@ def _open(file: BinaryIO) -> Book:
 
 
 def _choose_sheet(
-    names: list[str],
+    book: Book,
     read: Callable[[str], Sheet],
     given: Mapping[str, Any],
     sheet: str | None,
     option: str,
 ) -> str:
-    """The sheet asked for, or else the only one that looks like a log."""
+    """Choose the sheet asked for, or else the only visible one that looks like a log."""
+
+    def is_log(name: str) -> bool:
+        return find_header(read(name).cells[:HEAD_ROWS].tolist(), given)[0][:2] > (1, 0)
+
+    names = book.names
+    if sheet in names:
+        return sheet
     if sheet is not None:
         found = [name for name in names if name.strip().casefold() == sheet.strip().casefold()]
-        found = [sheet] if sheet in names else found
         problem = f"no sheet is called {show(sheet)}"
     else:
-        heads = {name: read(name).cells[:HEAD_ROWS].tolist() for name in names}
-        found = [name for name in names if find_header(heads[name], given)[0][:2] > (1, 0)]
-        found = found or [name for name in names if np.size(heads[name])] or names[:1]
+        visible = [name for name in names if name not in book.hidden] or names
+        found = list(filter(is_log, visible))
+        hidden = [] if found else [name for name in names if name not in visible and is_log(name)]
         problem = "more than one sheet could be the log"
+        if hidden:
+            problem = f"the sheet {show(hidden[0])} looks like a log, but it is hidden"
+            names = visible + hidden
+        elif not found:
+            found = [name for name in visible if read(name).cells.size] or visible[:1]
     if len(found) != 1:
         names = found or names
         raise DataError(

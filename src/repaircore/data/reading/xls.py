@@ -19,6 +19,8 @@ class Xls:
             ragged_rows=True,
         )
         self.names: list[str] = self.book.sheet_names()
+        visibility = zip(self.names, self.book._sheet_visibility, strict=True)  # noqa: SLF001
+        self.hidden = {name for name, state in visibility if state}  # known without loading them
         formats = self.book.format_map
         kinds = {key: sheets.time_format(form.format_str or "") for key, form in formats.items()}
         self.kinds = [kinds.get(style.format_key) for style in self.book.xf_list]
