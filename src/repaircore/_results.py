@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial, singledispatch
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -37,6 +38,21 @@ class Note(str):
 def notes_coded(notes: Iterable[str], *codes: str) -> list[Note]:
     """Those with one of the codes. A note from an old file may be plain text, and has none."""
     return [note for note in notes if isinstance(note, Note) and note.code in codes]
+
+
+def distinct_notes(notes: Iterable[str]) -> list[str]:
+    """Keep the first of any notes that differ in their figures alone."""
+    first: dict[object, str] = {}
+    for note in notes:
+        first.setdefault(_topic(note), note)
+    return list(first.values())
+
+
+def _topic(note: str) -> object:
+    if not isinstance(note, Note):
+        return note
+    named = [value for value in note.values.values() if not isinstance(value, Real)]
+    return note.code, repr(named)
 
 
 def words(sentence: Callable[..., str], code: str = "") -> Callable[..., str]:

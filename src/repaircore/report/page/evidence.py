@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from repaircore._format import figure, percent, plural
+from repaircore._results import distinct_notes
 from repaircore.advice.audit import Audit
 from repaircore.advice.result import Advice
 from repaircore.costs import Costs
@@ -30,7 +31,7 @@ _RATES = {
 
 def all_notes(advice: Advice) -> list[str]:
     current = advice.current.notes if advice.current else ()
-    return list(dict.fromkeys([*advice.notes, *current, *advice.forecast.notes]))
+    return distinct_notes([*advice.notes, *current, *advice.forecast.notes])
 
 
 def misses(checked: Audit) -> bool:

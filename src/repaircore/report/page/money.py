@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from repaircore._format import figure, percent
+from repaircore._format import figure
 from repaircore._results import notes_coded
 from repaircore.advice.cost_curve import CostCurve
 from repaircore.advice.result import Advice
 from repaircore.planning.plans import Plan
+from repaircore.report.contrast import is_full_table, rivals
 from repaircore.report.page.charts import Chart
 from repaircore.report.page.terms import Terms, count, day, span
 from repaircore.report.page.wording import instruction, worded
@@ -93,14 +94,14 @@ def _split(advice: Advice, plan: Plan, current: Plan, terms: Terms) -> list[list
 
 
 def _rivals(plan: Plan, terms: Terms) -> list[str]:
-    lines, own = [], instruction(plan.instruction(2), terms)
-    for other in plan.ranking:
-        share = (other.cost_rate.value - plan.cost_rate.value) / abs(plan.cost_rate.value)
-        table, words = other.policy.compile().table, instruction(other.instruction(2), terms)
-        words = "Go by each unit's own history." if table and not table.is_simple else words
-        effect = f"{percent(abs(share))} {'dearer' if share > 0 else 'cheaper'}"
-        if other.policy != plan.policy and words != own:
-            lines.append(f"{words} {effect if abs(share) >= 0.005 else 'About the same'}.")
+    lines = []
+    own = instruction(plan.instruction(2), terms)
+    for other, effect in rivals(plan):
+        words = instruction(other.instruction(2), terms)
+        if is_full_table(other):
+            words = "Go by each unit's own history."
+        if words != own:
+            lines.append(f"{words} {effect}")
     return list(dict.fromkeys(lines))
 
 

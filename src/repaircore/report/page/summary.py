@@ -3,17 +3,23 @@
 from typing import Any, NamedTuple
 
 from repaircore._format import chance_of, figure, percent, plural
-from repaircore._results import Note
+from repaircore._results import notes_coded
 from repaircore.advice.audit import Audit
 from repaircore.advice.result import Advice
-from repaircore.advice.saving import Saving
+from repaircore.advice.saving import WORTH_SAVING, Saving
 from repaircore.inference.fitting.verdicts import SIGNIFICANCE
 from repaircore.planning.plans import Plan
+from repaircore.report.contrast import is_full_table, keeps_practice, with_changes
 from repaircore.report.page.evidence import all_notes, misses
 from repaircore.report.page.terms import Terms, count, day, in_service, span
-from repaircore.report.page.wording import CAUTIONS, instruction, lower, worded
-
-_WORTH = 0.01  # a smaller share of the cost is no saving to speak of
+from repaircore.report.page.wording import (
+    CAUTIONS,
+    by_saving,
+    instruction,
+    lower,
+    priced_life,
+    worded,
+)
 
 
 class Card(NamedTuple):
@@ -53,7 +59,9 @@ def _why(advice: Advice, plan: Plan, terms: Terms) -> str:
     reasons = worded(advice.findings, terms, "ageing")
     if plan.policy.compile().does_pm:
         reasons += worded(advice.findings, terms, "pm_helps")
-    if advice.current and (advice.saving or 0) >= _WORTH:
+    if keeps_practice(advice):
+        reasons += worded(advice.notes, terms, "practice_is_best")
+    elif advice.current and (advice.saving or 0) >= WORTH_SAVING:
         before, after = advice.current.cost_rate.repair_rate, plan.cost_rate.repair_rate
         if after < 0.95 * before:
             reasons.append(f"The plan needs {percent(1 - after / before)} fewer repairs.")
@@ -71,15 +79,14 @@ def _what_to_do(advice: Advice, terms: Terms) -> dict[str, Any]:
             "The log shows": " ".join(worded(advice.findings, terms, "ageing", "pm_helps")),
         }
         return {"lead": "There is no plan yet, as costs are missing.", "facts": facts}
-    lead, table = instruction(plan.instruction(3), terms), plan.policy.compile().table
-    if table and not table.is_simple:
+    lead = instruction(plan.instruction(3), terms)
+    if is_full_table(plan):
         lead = f"Follow the list of units below. Roughly: {lower(lead)}"
-    if current.policy.compile().does_pm and not plan.policy.compile().does_pm:
-        lead += " Stop the planned services."
+    lead = with_changes(lead, advice)
     today = lower(instruction(current.instruction(2), terms))
-    for note in current.notes if abs(advice.saving or 0) >= _WORTH else ():
-        if isinstance(note, Note) and note.code == "current_cut":  # the saving rests on it
-            today += f" Priced as if a unit lasts {terms.time(note.values['life'])}."
+    if abs(advice.saving or 0) >= WORTH_SAVING:
+        for note in notes_coded(current.notes, "current_cut"):  # the saving rests on it
+            today += f" {priced_life(note, terms)}"
     facts = {
         "Why": " ".join([_why(advice, plan, terms), *worded(plan.notes, terms, "keep_going")]),
         "Today": today,
@@ -110,7 +117,7 @@ def _budget(advice: Advice, plan: Plan, terms: Terms) -> list[str]:
 def _saves(advice: Advice, plan: Plan, saving: Saving, terms: Terms) -> Card:
     amount, per = terms.money(abs(saving.amount) * terms.scale(advice)), terms.per(advice)
     budget = _budget(advice, plan, terms)
-    if abs(saving) < _WORTH:
+    if abs(saving) < WORTH_SAVING:
         return Card("What it saves", "Nothing", ["Today's practice is as good.", *budget])
     over = f"over a unit's first {terms.time(plan.horizon)}" if plan.horizon else "in the long run"
     share = f"{percent(abs(saving))} {'less' if saving > 0 else 'more'} than today's practice"
@@ -126,16 +133,18 @@ def _saves(advice: Advice, plan: Plan, saving: Saving, terms: Terms) -> Card:
 
 
 def _how_sure(advice: Advice, saving: Saving, terms: Terms) -> Card:
-    if abs(saving) < _WORTH:
+    if abs(saving) < WORTH_SAVING:
         rate, scale = advice.plan and advice.plan.cost_rate.range, terms.scale(advice)
-        ends = span(*(terms.money(end * scale) for end in rate)) if rate else ""
-        lines = [f"9 chances in 10 that it costs {ends} {terms.per(advice)}."] * bool(rate)
+        lines = []
+        if rate:
+            ends = span(*(terms.money(end * scale) for end in rate))
+            lines.append(f"9 chances in 10 that it costs {ends} {terms.per(advice)}.")
         return Card("How sure", "No better plan was found", lines)
     low, high = (end * terms.scale(advice) for end in saving.amount_range)
     ends = span(terms.money(low), terms.money(high))
     line = f"9 chances in 10 that it saves {ends}."
     if low < 0:
-        best = f"a saving of {terms.money(high)}" if high > 0 else terms.money(-high)
+        best = f"a saving of {terms.money(high)}" if high > 0 else f"one of {terms.money(-high)}"
         line = f"9 chances in 10 of between a loss of {terms.money(-low)} and {best}."
     if saving > 0 and saving.chance < 0.5:
         line += " The plan is insurance against the dearer case."
@@ -144,8 +153,9 @@ def _how_sure(advice: Advice, saving: Saving, terms: Terms) -> Card:
 
 def _changes(advice: Advice, terms: Terms) -> Card:
     """The two that matter most. The others come with the cost curve."""
-    cases = sorted(advice.sensitivity, key=lambda note: -note.values.get("saves", 0))
-    lines = worded(cases, terms)[:2] or ["A lower demand for time running, or other costs."]
+    lines = by_saving(advice.sensitivity, terms)[:2] or [
+        "A lower demand for time running, or other costs."
+    ]
     return Card("What would change it", "", lines)
 
 

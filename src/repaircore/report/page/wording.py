@@ -6,6 +6,7 @@ from typing import Any
 
 from repaircore._format import chance_of, figure, percent, plural
 from repaircore._results import Note
+from repaircore.advice.saving import WORTH_SAVING
 from repaircore.report.page.terms import Terms, day
 
 _HOLE = "\ue000"  # stands for a name from the log while the words around it are changed
@@ -39,13 +40,16 @@ _FIXED = CAUTIONS | {
     "draws_limited": _RUNS_AWAY,
     "budget_cut_short": _RUNS_AWAY,
     "mostly_prior": "With so few failures, the figures lean on what is usual for machinery.",
+    "calendar_only": "Only plans that go by the calendar could be tried.",
+    "no_early_replacement": "No unit was weighed for an early replacement.",
     "modes_pooled": "All kinds of failure are counted together.",
 }
 # These are plain enough once their remedies are cut. Any other is left to the appendix.
 _PLAIN = """no_pm_in_log no_pm_cost pm_kinds_pooled failure_is_free irregular_pm costs_hardly_matter
     no_replacement_cost typical_system pm_helps unlike_units commonest_mode more_data few_failures
     counted_from_watch actions_as_now maybe_retired free_down_time late_start budget_without_revenue
-    behind_counted around_the_clock backtest_ends_at_failure backtest_strangers"""
+    behind_counted around_the_clock backtest_ends_at_failure backtest_strangers
+    no_pm_cost_to_keep by_state_too_old practice_by_rules budget_without_cost covariates_alike"""
 
 
 def _names(value: Any) -> Iterator[str]:
@@ -98,6 +102,22 @@ def lower(text: str) -> str:
     return text[:1].lower() + text[1:]
 
 
+def priced_life(note: Note, terms: Terms) -> str:
+    """Word the note "current_cut" in brief."""
+    return f"Priced as if a unit lasts {terms.time(note.values['life'])}."
+
+
+def by_saving(cases: Iterable[Note], terms: Terms) -> list[str]:
+    """Word the cases that would change the plan, the one that saves most first."""
+    return worded(sorted(cases, key=lambda note: -note.values.get("saves", 0)), terms)
+
+
+def _practice_is_best(terms: Terms, loss: float, **_: Any) -> str:
+    if loss < WORTH_SAVING:
+        return "No other plan that was tried is clearly cheaper."
+    return f"The best other plan that was tried would cost {percent(loss)} more."
+
+
 def _ageing(terms: Terms, chance: float, ratio: float, old: float, **_: Any) -> str:
     if chance <= 0.25:
         return "Units show little sign of failing more often as they age."
@@ -143,6 +163,8 @@ _OWN: dict[str, Callable[..., str]] = {
     "if_costs": lambda t, factor, **rest: _instead(
         f"a failure costs {'twice' if factor > 1 else 'half'} as much", t, **rest
     ),
+    "practice_is_best": _practice_is_best,
+    "own_plan": lambda t, plan: f"For a unit like this: {lower(instruction(plan, t))}",
     "ties_spread": _ties,
     "ties_kept": _ties,
     "current_cut": lambda t, life: (

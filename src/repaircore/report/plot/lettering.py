@@ -1,6 +1,7 @@
 """Text in plots that draws whatever a log's names hold, and whatever Matplotlib's settings are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from typing import Any, ParamSpec
 
@@ -43,19 +44,35 @@ def _legible(text: Any) -> str:
     return str(words)
 
 
+@contextmanager
+def _without_tex() -> Iterator[None]:
+    """Turn TeX off for a while.
+
+    `rc_context` would restore every setting. That includes the interactive mode which a notebook
+    turns on at its first figure, and without which no later plot shows.
+    """
+    from matplotlib import rcParams
+
+    before = rcParams["text.usetex"]
+    rcParams["text.usetex"] = False
+    try:
+        yield
+    finally:
+        rcParams["text.usetex"] = before
+
+
 def lettered(draw: Callable[P, Any]) -> Callable[P, Any]:
     """For a function that returns its axes. TeX is left out: it may be missing, and trips on %."""
 
     @wraps(draw)
     def plot(*args: P.args, **options: P.kwargs) -> Any:
         try:
-            from matplotlib import rc_context
             from matplotlib.text import Text
         except ImportError:
             raise RepaircoreError("plots need Matplotlib: pip install matplotlib") from None
         given: Any = options.get("ax")
         others = set(given.figure.axes) - {given} if given else set()
-        with rc_context({"text.usetex": False}):
+        with _without_tex():
             ax = draw(*args, **options)
             names = ax.get_yticklabels()
             if (shown := [*map(_legible, names)]) != [name.get_text() for name in names]:

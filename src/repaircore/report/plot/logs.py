@@ -20,6 +20,7 @@ from repaircore.report.plot.axes import (
     expect,
     in_unit,
     labelled,
+    legend_label,
 )
 from repaircore.report.plot.lettering import lettered
 
@@ -79,7 +80,7 @@ def events(log: EventLog, *, ax: Any = None) -> Any:
             style: dict[str, Any] = {
                 "markersize": 6 if size < 30 else 3,
                 "color": colour,
-                "label": name,
+                "label": legend_label(name),
             }
             ax.plot(log.time[rows], owner[rows], marker, **style, rasterized=rows.sum() > 2000)
     if counts := [count for count in counted_intervals(log) if count[0] < size]:
@@ -130,7 +131,7 @@ def mcf(curves: Any, *, ax: Any = None) -> Any:
         if len(groups) <= 4:
             band = np.append(0, curve.low), np.append(0, curve.high)
             ax.fill_between(time, *band, step=step, alpha=0.18, linewidth=0, **style)
-        style |= {"linestyle": ("-", "--", ":")[i // len(GROUPS) % 3], "label": name}
+        style |= {"linestyle": ("-", "--", ":")[i // len(GROUPS) % 3], "label": legend_label(name)}
         drawstyle = "steps-post" if step else "default"
         ax.plot(time, np.append(0, curve.value), drawstyle=drawstyle, **style)
     if isinstance(curves, MeanCumulatives):

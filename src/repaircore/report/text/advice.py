@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 from repaircore._format import chance_of, figure, percent, plural, span
-from repaircore._results import notes_coded
+from repaircore._remedies import Remedy
+from repaircore._results import distinct_notes, notes_coded
+from repaircore.advice.cost_curve import CostCurve
 from repaircore.advice.result import Advice
-from repaircore.advice.saving import Saving
+from repaircore.advice.saving import WORTH_SAVING, Saving
 from repaircore.planning.plans import Plan
-from repaircore.report.layout import Block, blocks_of, note_blocks
+from repaircore.report.contrast import is_full_table, rivals, with_changes
+from repaircore.report.layout import Block, Table, blocks_of, note_blocks, ranged
 from repaircore.report.text.actions import action_blocks
 from repaircore.report.text.planning import per, rate_text, worded
 from repaircore.report.text.simulation import amount, time_ahead
@@ -24,13 +27,21 @@ def _cost(plan: Plan) -> str:
 
 
 def _saving(saving: Saving, unit: str | None) -> str:
-    if saving < 0.01:
+    if abs(saving) < WORTH_SAVING:
         return "Saving: none to speak of. Current practice is as good as the plan."
-    low, high = map(percent, saving.range)
-    return (
-        f"Saving: {percent(saving)}, or {figure(saving.amount, 2)} {per(unit)} for each system "
-        f"(likely {low} to {high}). That there is a saving at all is {chance_of(saving.chance)}."
-    )
+    money = f"{figure(abs(saving.amount), 2)} {per(unit)} for each system"
+    size = f"{percent(abs(saving))}, or {money} (likely {_saving_range(*saving.range)})"
+    if saving < 0:
+        return f"Loss: the plan is dearer than current practice by {size}."
+    return f"Saving: {size}. That there is a saving at all is {chance_of(saving.chance)}."
+
+
+def _saving_range(low: float, high: float) -> str:
+    if round(100 * low) >= 0:
+        return f"{percent(low)} to {percent(high)}"
+    if high <= 0:
+        return f"a loss of {percent(-high)} to {percent(-low)}"
+    return f"from a loss of {percent(-low)} to a saving of {percent(high)}"
 
 
 def _likely(item: Outlook | Amount) -> tuple[str, str]:
@@ -42,7 +53,7 @@ def _likely(item: Outlook | Amount) -> tuple[str, str]:
 
 def _about(mean: float, noun: str) -> str:
     text = figure(mean, 2)
-    return f"{text if mean else 'no'} {noun}{'s' * (text != '1')}"
+    return f"1 {noun}" if text == "1" else f"{text if mean else 'no'} {noun}s"
 
 
 def _outlook(found: Forecast, planned: bool) -> str:
@@ -61,29 +72,20 @@ def _outlook(found: Forecast, planned: bool) -> str:
     )
 
 
-def _is_full(plan: Plan) -> bool:
-    table = plan.policy.compile().table
-    return bool(table and not table.is_simple)
-
-
-def headline(plan: Plan) -> str:
-    if _is_full(plan):
+def _headline(plan: Plan) -> str:
+    if is_full_table(plan):
         return f"Go by each system's own history, as listed below. Roughly: {plan.instruction(3)}"
     return worded(plan)
 
 
-def rivals(plan: Plan) -> list[str]:
-    """What each other kind of policy would save or cost."""
+def _other_policies(plan: Plan) -> list[str]:
+    """Say what each other kind of policy would save or cost."""
     lines = []
-    for other in plan.ranking:
-        share = other.cost_rate.value / plan.cost_rate.value - 1
-        words = "Go by each system's own history." if _is_full(other) else other.instruction(2)
-        effect = f"{percent(abs(share))} {'dearer' if share > 0 else 'cheaper'}"
-        if other.policy != plan.policy and (_is_full(plan) or words != plan.instruction(2)):
-            lines.append(
-                f"{words} {effect.capitalize() if abs(share) >= 0.005 else 'About the same'}."
-            )
-    return lines
+    for other, effect in rivals(plan):
+        words = "Go by each system's own history." if is_full_table(other) else other.instruction(2)
+        if is_full_table(plan) or words != plan.instruction(2):
+            lines.append(f"{words} {effect}")
+    return list(dict.fromkeys(lines))
 
 
 def _list(title: str, lines: Sequence[str]) -> list[Block]:
@@ -92,24 +94,34 @@ def _list(title: str, lines: Sequence[str]) -> list[Block]:
 
 @blocks_of.register
 def advice_blocks(advice: Advice, most: int = 10, rest: str = "see .actions") -> list[Block]:
-    """With the `most` urgent actions. `rest` says where the others are."""
-    plan, current, blocks = advice.plan, advice.current, []
+    """Lay out the advice, with the `most` urgent actions. `rest` says where the others are."""
+    plan, current = advice.plan, advice.current
+    blocks: list[Block] = []
     if plan:
-        going = notes_coded(plan.notes, "keep_going")
-        blocks += [f"Advice: {headline(plan)} {_cost(plan)}", *going]
+        blocks.append(f"Advice: {with_changes(_headline(plan), advice)} {_cost(plan)}")
+        blocks += notes_coded(plan.notes, "keep_going")
     if current:
         blocks.append(f"Now: {current.instruction(3)} {_cost(current)}")
     if advice.saving is not None:
         blocks.append(_saving(advice.saving, advice.log.unit))
-    notes = [*(current.notes if current else ()), *advice.notes]
+    blocks.append(_outlook(advice.forecast, plan is not None))
+    blocks += _list("What the log shows:", advice.findings)
+    blocks += _list("What would change the advice:", advice.sensitivity)
+    blocks += _list("Other policies:", _other_policies(plan) if plan else ())
+    blocks += action_blocks(advice.actions, most, rest)
+    if current is None:
+        blocks.append("Give the costs of a repair and a replacement to get a plan.")
+    notes = distinct_notes([*advice.notes, *(current.notes if current else ())])
+    blocks += note_blocks(note for note in notes if getattr(note, "code", "") not in _TOLD)
+    return [*blocks, f'"Likely" ranges hold with a chance of 90%. {Remedy("rng", advice.seed)}']
+
+
+@blocks_of.register
+def _cost_curve(curve: CostCurve) -> list[Block]:
+    lever = curve.lever.replace("_", " ")
+    today = "" if curve.current is None else f". Today: {figure(curve.current)}"
+    costs = zip(curve.values, curve.cost, curve.low, curve.high, strict=True)
     return [
-        *blocks,
-        _outlook(advice.forecast, plan is not None),
-        *_list("What the log shows:", advice.findings),
-        *_list("What would change the advice:", advice.sensitivity),
-        *_list("Other policies:", rivals(plan) if plan else ()),
-        *action_blocks(advice.actions, most, rest),
-        *["Give the costs of a repair and a replacement to get a plan."] * (current is None),
-        *note_blocks(x for x in dict.fromkeys(notes) if getattr(x, "code", "") not in _TOLD),
-        f'"Likely" ranges hold with a chance of 90%. rng={advice.seed}',
+        f'The cost rate by "{lever}", with its 90% range. The plan: {figure(curve.plan)}{today}.',
+        Table((lever, "cost rate", "low", "high"), [(x, *ranged(*cost)) for x, *cost in costs]),
     ]

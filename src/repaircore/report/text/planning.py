@@ -89,7 +89,7 @@ def findings(plan: Plan) -> list[str]:
     digits = 2 if plan.cost_rate.range else 3
     if idle == math.inf:
         lines.append("Running to failure would cost more and more, without bound.")
-    elif idle is not None and plan.saving and plan.saving > 1:
+    elif idle is not None and plan.saving and not 0 < plan.saving <= 1:
         lines.append(f"Running to failure would cost {figure(idle, digits)}.")
     elif idle is not None and plan.saving:
         share = figure(100 * plan.saving, digits)
