@@ -54,6 +54,8 @@ def _run(argv: Sequence[str] | None = None) -> int:
             finally:  # a misreading may be the cause of an error
                 for doubt in dict.fromkeys(getattr(args, "warnings", ())):
                     print("Warning:", with_flags(doubt), file=sys.stderr)
+        for warning in dict.fromkeys(args.unused):
+            print("Warning:", warning, file=sys.stderr)
         if args.json:
             print(json.dumps(_strict(notes_with_flags(data())), indent=2, allow_nan=False))
         elif text := to_text(with_flags(b) if isinstance(b, str) else b for b in blocks()):

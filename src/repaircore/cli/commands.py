@@ -28,6 +28,7 @@ from repaircore.cli.subject import (
     read_source,
     wrapped,
 )
+from repaircore.cli.unused import given, warn_unused
 from repaircore.data.log import EventLog, log_columns
 from repaircore.data.writer import write_rows
 from repaircore.errors import DataError, ModelError
@@ -130,11 +131,12 @@ def _advice(
     **more: Any,
 ) -> Advice:
     subject = Subject(next(iter(models or ()), None), log)
-    return advise(
+    current = policy_options.current_policy(args, subject)
+    advice = advise(
         log,
         policy_options.costs_of(args, log),
         policy=policy_options.policies_to_advise(args, subject) if plans else None,
-        current=policy_options.current_policy(args, subject),
+        current=current,
         ahead=ahead,
         horizon=args.horizon,
         models=models,
@@ -145,6 +147,12 @@ def _advice(
         **assumptions(args),
         **_random(args),
     )
+    if not plans:
+        flags = given(args, "policy", "interval", "cycles", "currency")
+        warn_unused(args, flags, "no costs were given")
+    followed = [plan.policy for plan in (advice.plan, advice.current) if plan]
+    policy_options.check_pm_kind(args, advice.comparison, *(followed or [current]))
+    return advice
 
 
 def _advice_data(advice: Advice) -> dict[str, Any]:
@@ -232,6 +240,7 @@ def _plan(args: argparse.Namespace, subject: Subject) -> Plan:
         covariates=parse_covariates(args.given),
         **_random(args),
     )
+    policy_options.check_pm_kind(args, subject.believed, plan.policy)
     return replace(plan, notes=(*notes, *plan.notes))
 
 
@@ -247,11 +256,13 @@ def run_plan(args: argparse.Namespace) -> Output:
 
 
 def _forecast(args: argparse.Namespace, subject: Subject) -> Forecast:
+    policy = policy_options.fixed_policy(args)
+    policy_options.check_pm_kind(args, subject.believed, policy)
     return forecast(
         subject.believed,
         subject.needed_log,
         args.ahead,
-        policy=policy_options.fixed_policy(args),
+        policy=policy,
         costs=policy_options.costs_of(args, subject.log),
         durations=policy_options.durations_of(args),
         periods=args.periods,
@@ -275,11 +286,13 @@ def run_forecast(args: argparse.Namespace) -> Output:
 def run_simulate(args: argparse.Namespace) -> Output:
     _check_output(args, args.output or None)
     subject = find_subject(args, allow_explosive=args.cap is not None)
+    policy = policy_options.fixed_policy(args)
+    policy_options.check_pm_kind(args, subject.model, policy)
     log = simulate(
         subject.model,
         args.horizon,
         systems=args.systems,
-        policy=policy_options.fixed_policy(args),
+        policy=policy,
         covariates=parse_covariates(args.given),
         cap=args.cap,
         **_random(args),

@@ -11,10 +11,15 @@ from repaircore._remedies import Remedy
 from repaircore.cli.log_options import PREFIX, add_log_options
 
 
-def _log_keywords() -> list[str]:
+def log_defaults() -> dict[str, Any]:
+    """Give the default of each option for reading a log, by its name in the arguments."""
     parser = argparse.ArgumentParser()
     add_log_options(parser)
-    return [name.removeprefix(PREFIX) for name in vars(parser.parse_args([]))]
+    return vars(parser.parse_args([]))
+
+
+def _log_keywords() -> list[str]:
+    return [name.removeprefix(PREFIX) for name in log_defaults()]
 
 
 _TAKE_NUMBERS = ["at_age", "cap", "cycles", "min_availability", "resolution", "rng", "rtol"]

@@ -153,7 +153,7 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=summary, description=description, epilog=epilog, **style
         )
         own.usage = f"%(prog)s {'[LOG]' if name == 'simulate' else 'LOG'} [options]"
-        own.set_defaults(run=getattr(commands, f"run_{name}"))
+        own.set_defaults(run=getattr(commands, f"run_{name}"), unused=[])
         _add_common(name, own)
         _add_own(name, own)
         add_log_options(own)

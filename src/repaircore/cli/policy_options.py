@@ -8,11 +8,12 @@ from typing import Any
 
 from repaircore.cli.expressions import parse_choice
 from repaircore.cli.subject import Subject
+from repaircore.cli.unused import given, warn_unused
 from repaircore.costs import Costs, Durations
 from repaircore.data.calendar import YEAR, seconds_in
 from repaircore.data.log import EventLog
 from repaircore.errors import ModelError
-from repaircore.models.base import as_model
+from repaircore.models.base import as_belief, as_model
 from repaircore.models.covariates import without_covariates
 from repaircore.models.fleets import ByMode, Frailty
 from repaircore.policies import kinds as policies
@@ -29,6 +30,7 @@ POLICIES: dict[str, Any] = {
     "probability": policies.AtFailureProbability,
     "optimal": Optimal,
 }
+_WITHOUT_CYCLES = {"times", "after-last-repair"}
 _COSTS = {
     "repair": ("--repair-cost", "of one repair; or by mode, as in seal=400,motor=2000"),
     "failure": ("--failure-cost", "of one failure, whether it is repaired or replaced; or by mode"),
@@ -133,12 +135,12 @@ def gives_costs(args: argparse.Namespace) -> bool:
 
 
 def costs_of(args: argparse.Namespace, log: EventLog | None) -> Costs | None:
-    given = {name: getattr(args, name) for name in _COSTS if getattr(args, name) is not None}
+    costs = {name: getattr(args, name) for name in _COSTS if getattr(args, name) is not None}
     if getattr(args, "discount", None):
-        if not given:
+        if not costs:
             raise ModelError("--discount needs costs: give --repair-cost and --replacement-cost")
-        given["discount"] = _discount(args.discount, log)
-    return Costs(**given) if given else None
+        costs["discount"] = _discount(args.discount, log)
+    return Costs(**costs) if costs else None
 
 
 def durations_of(args: argparse.Namespace) -> Durations | None:
@@ -146,6 +148,8 @@ def durations_of(args: argparse.Namespace) -> Durations | None:
 
 
 def _build(name: str, lever: Any, count: Any, args: argparse.Namespace) -> Policy:
+    if name in _WITHOUT_CYCLES and set(args.policy) <= _WITHOUT_CYCLES:
+        warn_unused(args, given(args, "cycles"), f"the policy {name} doesn't count its actions")
     if name == "at-failure":
         return policies.ReplaceAtFailure(count, math.inf if args.interval is None else lever)
     if name == "times":
@@ -156,7 +160,9 @@ def _build(name: str, lever: Any, count: Any, args: argparse.Namespace) -> Polic
 
 def fixed_policy(args: argparse.Namespace) -> Policy | None:
     """For a forecast or a simulation: by default nothing is done, and nothing is replaced."""
-    name = (args.policy or ["periodic"])[-1]
+    *earlier, name = args.policy or ["periodic"]
+    dropped = [f"--policy {other}" for other in dict.fromkeys(earlier) if other != name]
+    warn_unused(args, dropped, "this command follows one policy, the last")
     if args.interval is None and (name != "at-failure" or args.cycles is None):
         if args.policy or args.cycles:
             needed = "--cycles" if name == "at-failure" else "--interval"
@@ -164,6 +170,17 @@ def fixed_policy(args: argparse.Namespace) -> Policy | None:
         return None
     count = math.inf if args.cycles is None else parse_choice("--cycles", args.cycles)
     return _build(name, parse_choice("--interval", args.interval), count, args)
+
+
+def check_pm_kind(args: argparse.Namespace, model: Any, *followed: Policy | None) -> None:
+    """Raise if --pm-kind is unknown, and warn if none of the policies `followed` does that PM."""
+    if args.pm_kind is None:
+        return
+    service = policies.Periodic(1, math.inf, kind=args.pm_kind).compile()
+    as_belief(model).check_pm_kind(service)
+    rules = [policy.compile() for policy in followed if policy]
+    if not any(rule.does_pm and rule.pm_kind == service.pm_kind for rule in rules):
+        warn_unused(args, ["--pm-kind"], "the policy does no PM of that kind")
 
 
 def current_policy(args: argparse.Namespace, subject: Subject) -> Policy | None:

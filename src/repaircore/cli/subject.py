@@ -10,6 +10,7 @@ from repaircore._format import plural
 from repaircore._values import parameters_of
 from repaircore.cli.expressions import parse_effect, parse_model
 from repaircore.cli.log_options import load_log
+from repaircore.cli.unused import given, given_log_flags, warn_unused
 from repaircore.data.log import EventLog
 from repaircore.engine.context import Context
 from repaircore.errors import DataError, ModelError
@@ -70,10 +71,15 @@ def read_model(text: str, log: EventLog | None) -> Fit | Model:
 def read_source(args: argparse.Namespace) -> tuple[EventLog | None, Fit | Model | None]:
     """The log that the first argument names, and the model that it holds if it is a saved file."""
     if args.log is None:
+        warn_unused(args, given_log_flags(args), "no log was given")
         return None, None
     if not _is_saved(args.log):
         return load_log(args.log, args), None
     found = _load_model(args.log)
+    flags = given_log_flags(args)
+    if "title" in args and isinstance(found, Fit) and not found.log.unit:
+        flags = [flag for flag in flags if flag != "--unit"]  # which names the page's unit
+    warn_unused(args, flags, f"{args.log} is a saved file, and no log to read")
     return found.log if isinstance(found, Fit) else None, found
 
 
@@ -169,7 +175,9 @@ def _choose(
     log: EventLog, args: argparse.Namespace, effect: Effect | None, allow_explosive: bool | None
 ) -> Subject:
     models = candidates(log, args, effect)
-    ranked = compare(log, models and [*models], **assumptions(args))
+    ranked = compare(
+        log, models and [*models], rng=args.seed, workers=args.workers, **assumptions(args)
+    )
     chosen, notes = ranked.best, []
     if allow_explosive is not None and (why := _unusable(chosen, allow_explosive)):
         sound = [f for f in ranked.fits if not (f.flaw or _unusable(f, allow_explosive))]
@@ -215,7 +223,10 @@ def find_subject(
             or args.before_start not in (None, model.before_start)
         ):
             model = fit(model, log, **assumptions(args))
+        elif "ahead" not in args and args.resolution not in (None, model.resolution):
+            warn_unused(args, ["--resolution"], "the saved fit is used as it is")
         return Subject(model, model.log if log is None else log)
     if log is not None:
         return Subject(fit(model, log, **assumptions(args)), log)
+    warn_unused(args, given(args, "resolution", "before_start"), "there is no log to fit")
     return Subject(model, None)
