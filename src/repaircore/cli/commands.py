@@ -150,8 +150,8 @@ def _advice(
     if not plans:
         flags = given(args, "policy", "interval", "cycles", "currency")
         warn_unused(args, flags, "no costs were given")
-    followed = [plan.policy for plan in (advice.plan, advice.current) if plan]
-    policy_options.check_pm_kind(args, advice.comparison, *(followed or [current]))
+    followed = [plan.policy if plan else current for plan in (advice.plan, advice.current)]
+    policy_options.check_pm_kind(args, advice.comparison, *followed)
     return advice
 
 

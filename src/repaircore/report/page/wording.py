@@ -10,7 +10,7 @@ from repaircore.advice.saving import WORTH_SAVING
 from repaircore.report.page.terms import Terms, day
 
 _HOLE = "\ue000"  # stands for a name from the log while the words around it are changed
-_CODE = re.compile(r"=|\brc\.|\w_\w|\w\(|\b[A-Z][a-z]+[A-Z]")
+_CODE = re.compile(r"=|--\w|\brc\.|\w_\w|\w\(|\b[A-Z][a-z]+[A-Z]")
 _SWAPS = {
     ", with no PM": "",
     r"no PM and": "no services and",
