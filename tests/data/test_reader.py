@@ -12,7 +12,7 @@ import pytest
 import repaircore as rc
 from repaircore._remedies import spelled
 from repaircore.cli.flags import as_flag
-from repaircore.data.reading import sources, tables
+from repaircore.data.reading.formats import sources, tables
 
 
 def read(source, **options):

@@ -6,9 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from repaircore.data.events import END, FAILURE, PM, REPLACEMENT, START
-from repaircore.data.reading.cells import Cells, Labels
-from repaircore.data.reading.numerals import to_number, to_numbers
-from repaircore.data.reading.spans import Spans
+from repaircore.data.reading.cells.numerals import to_number, to_numbers
+from repaircore.data.reading.cells.storage import Cells, Labels, Spans
 from repaircore.data.rows import _order
 
 quick = settings(max_examples=200, derandomize=True, deadline=None)

@@ -24,7 +24,7 @@ import repaircore as rc
 from repaircore._remedies import spelled
 from repaircore.cli.flags import as_flag
 from repaircore.cli.log_options import add_log_options, load_log
-from repaircore.data.reading.sources import open_table
+from repaircore.data.reading.formats.sources import open_table
 
 EXTERNAL = Path(__file__).parents[3] / "shared/data/external"
 HEADER = ["system", "time", "event"]

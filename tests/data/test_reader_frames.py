@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import repaircore as rc
-from repaircore.data.reading import frames
+from repaircore.data.reading.formats import frames
 
 COLUMNS = {"system": ["A", "A", "B"], "time": [5.0, 9.0, 7.0], "event": ["failure", "end", "end"]}
 LOG = rc.EventLog(COLUMNS["time"], COLUMNS["event"], COLUMNS["system"])

@@ -6,7 +6,7 @@ from repaircore._format import listing
 from repaircore._results import Note
 from repaircore.data.columns import Floats
 from repaircore.data.events import END, FAILURE, START
-from repaircore.data.reading.clocks import Clock
+from repaircore.data.reading.columns.clocks import Clock
 from repaircore.data.reading.records import Records, marks
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError

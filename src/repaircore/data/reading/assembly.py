@@ -8,17 +8,18 @@ from repaircore.data import columns
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog, sort_log
 from repaircore.data.reading.ages import to_ages
-from repaircore.data.reading.cells import Cells
+from repaircore.data.reading.cells.storage import Cells
+from repaircore.data.reading.checks.sample import Sample
+from repaircore.data.reading.checks.suspicions import find_doubts
+from repaircore.data.reading.checks.unused import suspect_statuses
+from repaircore.data.reading.columns.fields import Fields
+from repaircore.data.reading.columns.limits import owners, read_limits, reject_outside
+from repaircore.data.reading.columns.roles import no_column
+from repaircore.data.reading.columns.systems import list_systems, read_covariate
 from repaircore.data.reading.entries import Entries
-from repaircore.data.reading.fields import Fields
-from repaircore.data.reading.layouts import join_intervals, spread_counts
-from repaircore.data.reading.limits import owners, read_limits, reject_outside
 from repaircore.data.reading.options import LIMITS, Options
-from repaircore.data.reading.records import Records
+from repaircore.data.reading.records import Records, join_intervals, spread_counts
 from repaircore.data.reading.register import systems_of
-from repaircore.data.reading.roles import no_column
-from repaircore.data.reading.suspicions import Suspicions, suspect_statuses
-from repaircore.data.reading.systems import list_systems, read_covariate
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
@@ -63,7 +64,7 @@ def _collect(
         rows, owner, own = part.fields.rows, owners(part.fields, ids), slice(offset, None)
         code, offset = codes[own][part.index], offset + len(part.events)
         if judge and part is main:
-            rows.doubts += Suspicions(part.fields, part.clock, code, owner, options).find()
+            rows.doubts += find_doubts(Sample(part.fields, part.clock, code, owner, options))
         if judge and options.where is not False:
             rows.doubts += suspect_statuses(part.fields).values()
         reject_outside(part.clock, owner, limits)

@@ -8,22 +8,25 @@ import numpy as np
 from repaircore._format import show
 from repaircore._results import Note
 from repaircore.data.columns import Ints
-from repaircore.data.reading.amounts import read_amounts, read_counts
-from repaircore.data.reading.clocks import Clock
-from repaircore.data.reading.event_codes import read_events
-from repaircore.data.reading.fields import Fields, fill_down, read_fields
-from repaircore.data.reading.filters import keep_where
-from repaircore.data.reading.options import Options
-from repaircore.data.reading.roles import (
+from repaircore.data.reading.checks.unused import (
+    refuse_lookalike,
+    refuse_units,
+    suspect_statuses,
+    suspect_wide,
+)
+from repaircore.data.reading.columns.amounts import read_amounts, read_counts
+from repaircore.data.reading.columns.clocks import Clock
+from repaircore.data.reading.columns.event_codes import read_events
+from repaircore.data.reading.columns.fields import Fields, fill_down, read_fields
+from repaircore.data.reading.columns.filters import keep_where
+from repaircore.data.reading.columns.roles import (
     find_column,
     find_roles,
     has_column,
-    refuse_lookalike,
-    refuse_units,
 )
-from repaircore.data.reading.suspicions import suspect_statuses, suspect_wide
-from repaircore.data.reading.systems import reject_nameless, reject_totals
-from repaircore.data.reading.tables import Table
+from repaircore.data.reading.columns.systems import reject_nameless, reject_totals
+from repaircore.data.reading.formats.tables import SourceTable
+from repaircore.data.reading.options import Options
 from repaircore.data.reading.vocabulary import NO_VALUE
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
@@ -70,7 +73,7 @@ def for_services(options: Options, header: list[str], system: str | None) -> Opt
 
 
 def _read_fields(
-    table: Table, options: Options, written: dict[str, str], services: bool
+    table: SourceTable, options: Options, written: dict[str, str], services: bool
 ) -> tuple[Fields, Clock]:
     header, given = table.header, options.roles
     named = options.named + [(k, n) for k, n in options.shared if has_column(header, n)]
@@ -121,7 +124,7 @@ def _with_modes(entries: Entries, name: str) -> None:
     ]
 
 
-def read_entries(table: Table, options: Options, services: bool = False) -> Entries:
+def read_entries(table: SourceTable, options: Options, services: bool = False) -> Entries:
     written = _written_details(table.header, options)
     fields, clock = _read_fields(table, options, written, services)
     rows, has_events = fields.rows, "event" in fields.roles

@@ -7,7 +7,7 @@ import numpy as np
 from repaircore._results import Note
 from repaircore.data.events import END, FAILURE, PM
 from repaircore.data.log import EventLog, sort_log
-from repaircore.data.reading import durations
+from repaircore.data.reading.cells import durations
 from repaircore.data.reading.records import Records, marks
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError

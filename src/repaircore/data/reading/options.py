@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from repaircore._format import show
-from repaircore.data.reading import dates, durations, numerals
+from repaircore.data.reading.cells import dates, durations, numerals
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 

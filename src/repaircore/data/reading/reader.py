@@ -8,14 +8,14 @@ from typing import Any, Literal
 from repaircore._results import Note
 from repaircore.data.log import EventLog, log_columns
 from repaircore.data.reading.assembly import assemble
+from repaircore.data.reading.checks.suspicions import suspect_ties
+from repaircore.data.reading.columns.wide import unfold
 from repaircore.data.reading.entries import for_services, read_entries
+from repaircore.data.reading.formats.sources import open_table
+from repaircore.data.reading.formats.tables import MAX_BYTES
 from repaircore.data.reading.merging import merge_failures
 from repaircore.data.reading.options import Options, check_options
 from repaircore.data.reading.register import open_beside, read_register
-from repaircore.data.reading.sources import open_table
-from repaircore.data.reading.suspicions import suspect_ties
-from repaircore.data.reading.tables import MAX_BYTES
-from repaircore.data.reading.wide import unfold
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError, RepaircoreWarning
 

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from repaircore._format import listing, show
-from repaircore.data.reading.fields import Fields, read_fields
-from repaircore.data.reading.filters import keep_where
+from repaircore.data.reading.columns.fields import Fields, read_fields
+from repaircore.data.reading.columns.filters import keep_where
+from repaircore.data.reading.columns.roles import find_column, has_column
+from repaircore.data.reading.columns.systems import reject_nameless, reject_totals
+from repaircore.data.reading.formats.sources import open_table
+from repaircore.data.reading.formats.tables import SourceTable
+from repaircore.data.reading.formats.workbooks import COMPOUND, ZIP
 from repaircore.data.reading.options import Options
-from repaircore.data.reading.roles import find_column, has_column
-from repaircore.data.reading.sources import open_table
-from repaircore.data.reading.systems import reject_nameless, reject_totals
-from repaircore.data.reading.tables import Table
 from repaircore.data.reading.vocabulary import name_key, role_of
-from repaircore.data.reading.workbooks import COMPOUND, ZIP
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
@@ -30,7 +30,7 @@ def _is_workbook(source: Any) -> bool:
 
 
 @contextmanager
-def open_beside(keyword: str, table: Any, log: Any, options: Options) -> Iterator[Table]:
+def open_beside(keyword: str, table: Any, log: Any, options: Options) -> Iterator[SourceTable]:
     """A second table: any source, a file in the log's folder, or a sheet of its workbook."""
     sheet = None
     if isinstance(table, str) and not os.path.isfile(os.path.expanduser(table)):
@@ -62,7 +62,7 @@ def find_ids(header: list[str], *names: Any) -> int:
     return found[0]
 
 
-def read_register(table: Table, options: Options, system: str | None) -> Fields:
+def read_register(table: SourceTable, options: Options, system: str | None) -> Fields:
     """The register's columns. `system` is what the log calls its column of ids."""
     header = table.header
     extras = [find_column(header, n, k) for k, n in options.shared if has_column(header, n)]

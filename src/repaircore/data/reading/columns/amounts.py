@@ -8,10 +8,11 @@ import numpy as np
 from repaircore._format import plural, show
 from repaircore._results import Note
 from repaircore.data.columns import Floats, Mask, is_missing
-from repaircore.data.reading import durations, numerals, vocabulary
-from repaircore.data.reading.cells import Cells, Labels
-from repaircore.data.reading.clocks import Clock
-from repaircore.data.reading.rows import KeptRows
+from repaircore.data.reading import vocabulary
+from repaircore.data.reading.cells import durations, numerals
+from repaircore.data.reading.cells.storage import Cells, Labels
+from repaircore.data.reading.columns.clocks import Clock
+from repaircore.data.reading.columns.rows import KeptRows
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 

@@ -8,9 +8,9 @@ import numpy as np
 from repaircore._format import listing, plural
 from repaircore._results import Note
 from repaircore.data.columns import Ints, Mask, RowNamer, is_missing, label
-from repaircore.data.reading.cells import Cells, Labels
-from repaircore.data.reading.numerals import decimal_mark
-from repaircore.data.reading.tables import Table
+from repaircore.data.reading.cells.numerals import decimal_mark
+from repaircore.data.reading.cells.storage import Cells, Labels
+from repaircore.data.reading.formats.tables import SourceTable
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
@@ -21,7 +21,9 @@ class KeptRows:
     lines: Ints  # both are set once the columns are read
     keep: Mask
 
-    def __init__(self, table: Table, on_bad_rows: str, gaps: bool, decimal: str | None) -> None:
+    def __init__(
+        self, table: SourceTable, on_bad_rows: str, gaps: bool, decimal: str | None
+    ) -> None:
         self.table, self.word, self.notes = table, table.word, table.notes
         self.doubts: list[Note] = []  # the notes that are warnings too
         self.skip, self.gaps, self.decimal = on_bad_rows == "skip", gaps, decimal

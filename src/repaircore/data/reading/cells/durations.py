@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from repaircore.data.columns import is_missing, label
-from repaircore.data.reading import dates
+from repaircore.data.reading.cells import dates
 
 HOUR = dates.DAY / 24
 _SPAN = re.compile(r"(?:(\d{1,6}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")

@@ -11,7 +11,7 @@ import numpy as np
 
 from repaircore._format import show
 from repaircore.data.columns import Floats, RowNamer
-from repaircore.data.reading.cells import Cells
+from repaircore.data.reading.cells.storage import Cells
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 

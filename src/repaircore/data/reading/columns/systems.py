@@ -11,11 +11,11 @@ from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data import columns
 from repaircore.data.columns import Ints, is_missing, label
-from repaircore.data.reading import numerals
-from repaircore.data.reading.cells import Cells, Labels
-from repaircore.data.reading.fields import Fields
+from repaircore.data.reading.cells import numerals
+from repaircore.data.reading.cells.storage import Cells, Labels
+from repaircore.data.reading.columns.fields import Fields
+from repaircore.data.reading.columns.rows import KeptRows
 from repaircore.data.reading.options import LIMITS, Options
-from repaircore.data.reading.rows import KeptRows
 from repaircore.data.reading.vocabulary import NO_VALUE
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError

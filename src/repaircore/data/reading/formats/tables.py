@@ -17,7 +17,7 @@ MAX_BYTES = 2_000_000_000
 HEAD_ROWS = 100  # the header is looked for this far down
 
 
-class Table:
+class SourceTable:
     """Columns that are already in memory."""
 
     word = "row"

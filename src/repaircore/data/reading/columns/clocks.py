@@ -12,9 +12,10 @@ import numpy as np
 from repaircore._format import show
 from repaircore._results import Note
 from repaircore.data.columns import Floats, Ints, RowNamer, is_missing, label
-from repaircore.data.reading import dates, durations, numerals, vocabulary
-from repaircore.data.reading.cells import Cells, Labels
-from repaircore.data.reading.fields import Fields
+from repaircore.data.reading import vocabulary
+from repaircore.data.reading.cells import dates, durations, numerals
+from repaircore.data.reading.cells.storage import Cells, Labels
+from repaircore.data.reading.columns.fields import Fields
 from repaircore.data.reading.options import Options
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError

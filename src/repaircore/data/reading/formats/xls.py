@@ -5,8 +5,8 @@ from typing import Any
 
 import xlrd
 
-from repaircore.data.reading import sheets
-from repaircore.data.reading.sheets import ClockTime, Sheet
+from repaircore.data.reading.formats import sheets
+from repaircore.data.reading.formats.sheets import ClockTime, Sheet
 
 
 class Xls:

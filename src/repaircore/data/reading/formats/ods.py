@@ -7,8 +7,8 @@ from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from repaircore.data.reading import sheets
-from repaircore.data.reading.sheets import ClockTime, Merge, Sheet
+from repaircore.data.reading.formats import sheets
+from repaircore.data.reading.formats.sheets import ClockTime, Merge, Sheet
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, BinaryIO
 
-from repaircore.data.reading.delimited import Delimited
-from repaircore.data.reading.frames import from_memory, from_parquet
-from repaircore.data.reading.tables import Table, check_size
-from repaircore.data.reading.workbooks import COMPOUND, ZIP, from_workbook
+from repaircore.data.reading.formats.delimited import Delimited
+from repaircore.data.reading.formats.frames import from_memory, from_parquet
+from repaircore.data.reading.formats.tables import SourceTable, check_size
+from repaircore.data.reading.formats.workbooks import COMPOUND, ZIP, from_workbook
 from repaircore.errors import DataError
 
 _FOREIGN = {
@@ -27,7 +27,7 @@ def open_table(
     decimal: str | None,
     sheet: str | None,
     sheet_option: str = "sheet",
-) -> Iterator[Table]:
+) -> Iterator[SourceTable]:
     """Open a table until the block ends. `sheet_option` is the option that names its sheet."""
     is_path = isinstance(source, str | os.PathLike)
     if not (is_path or isinstance(source, bytes | bytearray) or hasattr(type(source), "read")):

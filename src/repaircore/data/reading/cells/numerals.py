@@ -13,8 +13,7 @@ import numpy as np
 from repaircore._format import show
 from repaircore._results import Note
 from repaircore.data.columns import Floats, RowNamer
-from repaircore.data.reading.cells import Cells
-from repaircore.data.reading.spans import Spans
+from repaircore.data.reading.cells.storage import Cells, Spans
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from repaircore._format import listing, show
 from repaircore._results import Note
-from repaircore.data.reading.tables import Table, check_size, headerless
+from repaircore.data.reading.formats.tables import SourceTable, check_size, headerless
 from repaircore.data.reading.vocabulary import role_of
 from repaircore.errors import DataError
 
@@ -105,7 +105,7 @@ class Nested:
         return str(self.value)
 
 
-class Frame(Table):
+class Frame(SourceTable):
     def batches(self, needed: Sequence[int], spare: Sequence[int]) -> Any:
         for j in needed:
             if self.columns[j].dtype == object and Nested in set(map(type, self.columns[j])):
@@ -182,7 +182,7 @@ def _with_index(table: Any) -> Any:
         return table
 
 
-def from_memory(source: Any, given: Mapping[str, Any]) -> Table:
+def from_memory(source: Any, given: Mapping[str, Any]) -> SourceTable:
     library = _library(source)
     time = given.get("time") if isinstance(given.get("time"), str) else None
     notes: list[Note] = []
@@ -212,7 +212,7 @@ def from_memory(source: Any, given: Mapping[str, Any]) -> Table:
         times = _array(_sized(type(source).__name__, source))
         if len(times) and isinstance(times[0], Nested | tuple):
             raise _not_flat(type(source).__name__)
-        table = Table([time or getattr(source, "name", None) or "time"], [times])
+        table = SourceTable([time or getattr(source, "name", None) or "time"], [times])
         table.is_list = True
         return table
     if not pairs:
@@ -225,7 +225,7 @@ def from_memory(source: Any, given: Mapping[str, Any]) -> Table:
     return table
 
 
-def from_parquet(file: BinaryIO, given: Mapping[str, Any]) -> Table:
+def from_parquet(file: BinaryIO, given: Mapping[str, Any]) -> SourceTable:
     if not (find_spec("pyarrow") or find_spec("polars")):
         raise DataError("Parquet files need the parquet extra: pip install pyarrow")
     try:

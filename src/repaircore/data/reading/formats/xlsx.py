@@ -19,8 +19,8 @@ from zipfile import ZipFile
 import numpy as np
 from python_calamine import CalamineWorkbook
 
-from repaircore.data.reading import sheets
-from repaircore.data.reading.sheets import ClockTime, Sheet
+from repaircore.data.reading.formats import sheets
+from repaircore.data.reading.formats.sheets import ClockTime, Sheet
 
 _EXACT_DIGITS = 15  # a float holds this many
 _RELATION = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"

@@ -7,8 +7,8 @@ import numpy as np
 from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data.columns import Ints, Mask
-from repaircore.data.reading.event_codes import code_key
-from repaircore.data.reading.fields import Fields
+from repaircore.data.reading.columns.event_codes import code_key
+from repaircore.data.reading.columns.fields import Fields
 from repaircore.data.reading.vocabulary import STATUSES, words
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError

@@ -8,8 +8,8 @@ import numpy as np
 
 from repaircore._format import show
 from repaircore.data.columns import Floats, Ints, label
-from repaircore.data.reading.clocks import Clock
-from repaircore.data.reading.fields import Fields
+from repaircore.data.reading.columns.clocks import Clock
+from repaircore.data.reading.columns.fields import Fields
 from repaircore.data.reading.options import LIMITS, Options, names_column
 from repaircore.data.reading.vocabulary import NO_VALUE
 from repaircore.data.remedies import remedy

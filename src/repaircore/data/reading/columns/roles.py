@@ -1,27 +1,16 @@
 """Which columns hold the time, the system and the event."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from repaircore._format import listing, show
-from repaircore._results import Note
-from repaircore.data.columns import is_missing, label
-from repaircore.data.reading.cells import Labels
 from repaircore.data.reading.vocabulary import (
     HINTS,
-    MODES,
-    REMARKS,
     STAMPS,
-    UNITS,
     name_key,
-    names_counts,
     numbered,
     role_of,
     unit_of,
-    usual_event,
     words,
 )
 from repaircore.data.remedies import remedy
@@ -100,63 +89,3 @@ def find_roles(header: Sequence[str], given: Mapping[str, Any], taken: set[int])
             f"none of the columns {listing(map(show, header))} is known to hold the time; {cure}"
         )
     return roles
-
-
-def refuse_lookalike(
-    absent: Sequence[str], spare: Sequence[tuple[str, Labels]], likelier: Mapping[str, Note]
-) -> None:
-    """Stop if a column that would be ignored may well hold the systems or the events.
-
-    `likelier` has another explanation for some of the columns.
-    """
-
-    def suspicion(role: str, name: str, cells: Labels) -> int:
-        few = len(cells) <= 50
-        if role == "event" and few and any(usual_event(label(cell)) for cell in cells):
-            return 3
-        if REMARKS.intersection(words(name)) or all(map(is_missing, cells)):
-            return 0
-        if HINTS[role].intersection(words(name)) and (len(cells) > 1 or role == "event"):
-            return 2
-        if all(is_missing(cell) or re.match(r"-?\d+[-.,/]\d", label(cell)) for cell in cells):
-            return int(role == "system" and 1 < len(cells) <= len(cells.index) / 2)
-        return int(1 < len(cells) < len(cells.index) and (few or role == "system"))
-
-    suspects = [(role, name, cells) for role in absent for name, cells in spare]
-    scores = [suspicion(*suspect) for suspect in suspects]
-    if any(scores):
-        role, name, cells = suspects[int(np.argmax(scores))]
-        if names_counts(name) and all(is_missing(c) or label(c).isdigit() for c in cells):
-            if {"0", "1"}.issuperset(map(label, cells)):
-                other = f", or {remedy('event', name)} if it holds codes of events"
-            else:
-                other = ""
-            raise DataError(
-                f"column {show(name)} may count the failures of each row; pass "
-                f"{remedy('count', name)} if so{other}, or "
-                f"{remedy(role, False)} {remedy('count', False)} if not"
-            )
-        if name in likelier and max(scores) < 3:
-            raise DataError(likelier[name].rstrip("."))
-        if MODES.intersection(words(name)) and max(scores) < 3:
-            raise DataError(
-                f"column {show(name)} may hold modes of failure ({listing(map(show, cells), 4)}); "
-                f"pass {remedy('mode', name)} if so, {remedy(role, name)} if it holds the "
-                f"{role}s, or {remedy(role, False)} to leave it out"
-            )
-        otherwise = "every row is a failure" if role == "event" else "all rows are of one system"
-        raise DataError(
-            f"column {show(name)} may hold the {role}s ({listing(map(show, cells), 4)}); "
-            f"pass {remedy(role, name)} if so, or {remedy(role, False)} if {otherwise}"
-        )
-
-
-def refuse_units(name: str, cells: Labels) -> None:
-    """Stop if a column called "unit" holds hours or km, and so not the systems."""
-    if name_key(name) == "unit" and all(
-        label(c).lower() in UNITS for c in cells if not is_missing(c)
-    ):
-        raise DataError(
-            f"column {show(name)} seems to hold units ({listing(map(show, cells), 4)}); pass "
-            f"{remedy('system', False)} if so, or {remedy('system', name)} if it holds the systems"
-        )

@@ -11,7 +11,7 @@ import numpy as np
 from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data.columns import Ints, event_name, is_missing, label
-from repaircore.data.reading.clocks import Clock
+from repaircore.data.reading.columns.clocks import Clock
 from repaircore.data.reading.vocabulary import usual_event
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError

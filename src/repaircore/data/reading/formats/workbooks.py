@@ -7,11 +7,11 @@ from typing import Any, BinaryIO, Protocol
 from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data.columns import is_missing
-from repaircore.data.reading.sheets import UNCOMPUTED, ClockTime, Sheet
-from repaircore.data.reading.tables import (
+from repaircore.data.reading.formats.sheets import UNCOMPUTED, ClockTime, Sheet
+from repaircore.data.reading.formats.tables import (
     HEAD_ROWS,
     Batch,
-    Table,
+    SourceTable,
     check_size,
     find_header,
     headerless,
@@ -32,7 +32,7 @@ class Book(Protocol):
     def sheet(self, name: str) -> Sheet: ...
 
 
-class Page(Table):
+class Page(SourceTable):
     """The table on a sheet."""
 
     def __init__(self, sheet: Sheet, given: Mapping[str, Any]) -> None:
@@ -69,7 +69,7 @@ class Page(Table):
 
 def from_workbook(
     file: BinaryIO, given: Mapping[str, Any], sheet: str | None, option: str
-) -> Table:
+) -> SourceTable:
     try:
         book = _open(file)
         read = cache(book.sheet)
@@ -111,17 +111,17 @@ def _open(file: BinaryIO) -> Book:
     from zipfile import ZipFile
 
     if file.read(4) == COMPOUND:
-        from repaircore.data.reading.xls import Xls
+        from repaircore.data.reading.formats.xls import Xls
 
         file.seek(0)
         return Xls(file.read())
     archive = ZipFile(file)
     check_size(sum(part.file_size for part in archive.infolist()))
     if "content.xml" in archive.namelist():
-        from repaircore.data.reading.ods import Ods
+        from repaircore.data.reading.formats.ods import Ods
 
         return Ods(archive)
-    from repaircore.data.reading.xlsx import Xlsx
+    from repaircore.data.reading.formats.xlsx import Xlsx
 
     return Xlsx(archive)
 

@@ -10,16 +10,18 @@ from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data.columns import is_missing, label
 from repaircore.data.reading import vocabulary
+from repaircore.data.reading.columns.roles import find_column, has_column
+from repaircore.data.reading.formats.tables import Batch, SourceTable, headerless
 from repaircore.data.reading.options import Options
-from repaircore.data.reading.roles import find_column, has_column
-from repaircore.data.reading.tables import Batch, Table, headerless
 from repaircore.errors import DataError
 
 
-class _Rearranged(Table):
+class _Rearranged(SourceTable):
     """Cells of another table, each still known by its line there."""
 
-    def __init__(self, source: Table, columns: dict[str, list[Any]], lines: Sequence[int]) -> None:
+    def __init__(
+        self, source: SourceTable, columns: dict[str, list[Any]], lines: Sequence[int]
+    ) -> None:
         super().__init__(list(columns), list(columns.values()))
         self.source, self.lines = source, np.array(lines, np.uint32)
         self.word, self.point_is_usual = source.word, source.point_is_usual
@@ -47,7 +49,7 @@ def _without_unit(name: str) -> str:
     return re.sub(r"[\s_]*[(\[]?[^\W_]+[)\]]?$", "", name) or name
 
 
-def unfold(table: Table, options: Options) -> tuple[Table, Table]:
+def unfold(table: SourceTable, options: Options) -> tuple[SourceTable, SourceTable]:
     """The sheet as a log with a row for each failure, and as a register."""
     header, lines = table.header, list[int]()
     columns: list[list[Any]] = [[] for _ in header]

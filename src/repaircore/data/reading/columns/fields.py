@@ -8,11 +8,11 @@ import numpy as np
 
 from repaircore._results import Note
 from repaircore.data.columns import Ints, is_missing
-from repaircore.data.reading.cells import Cells, Labels
+from repaircore.data.reading.cells.storage import Cells, Labels
+from repaircore.data.reading.columns.roles import find_column, has_column
+from repaircore.data.reading.columns.rows import KeptRows
+from repaircore.data.reading.formats.tables import SourceTable, headerless
 from repaircore.data.reading.options import Options
-from repaircore.data.reading.roles import find_column, has_column
-from repaircore.data.reading.rows import KeptRows
-from repaircore.data.reading.tables import Table, headerless
 from repaircore.errors import DataError
 
 SAMPLE = 20_000  # an unused column of many values is judged by this many rows
@@ -48,7 +48,7 @@ class Fields:
 
 
 def read_fields(
-    table: Table, options: Options, roles: dict[str, int], extras: Sequence[int], whole: bool
+    table: SourceTable, options: Options, roles: dict[str, int], extras: Sequence[int], whole: bool
 ) -> tuple[Cells, Fields]:
     """The times, or a register's ids, and the other columns. `whole` reads unused ones in full."""
     rows, header = (

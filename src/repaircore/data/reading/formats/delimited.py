@@ -14,10 +14,16 @@ import numpy as np
 
 from repaircore._format import show
 from repaircore._results import Note
-from repaircore.data.reading.code_pages import detect
-from repaircore.data.reading.numerals import to_number
-from repaircore.data.reading.spans import Spans
-from repaircore.data.reading.tables import HEAD_ROWS, Batch, Table, find_header, headerless
+from repaircore.data.reading.cells.numerals import to_number
+from repaircore.data.reading.cells.storage import Spans
+from repaircore.data.reading.formats.code_pages import detect
+from repaircore.data.reading.formats.tables import (
+    HEAD_ROWS,
+    Batch,
+    SourceTable,
+    find_header,
+    headerless,
+)
 from repaircore.data.remedies import remedy
 from repaircore.data.writer import unescape
 from repaircore.errors import DataError
@@ -95,7 +101,7 @@ def _has_blanks(cells: Spans) -> bool:
     return not (visible.all() or all(map(str.strip, cells)))
 
 
-class Delimited(Table):
+class Delimited(SourceTable):
     """A CSV file or one of its kin."""
 
     word = "line"

@@ -1,0 +1,1 @@
+"""Hold cells, and read them as numbers, dates and durations."""

@@ -1,0 +1,1 @@
+"""Find the columns of a `SourceTable`, and read what each one means."""

@@ -1,0 +1,1 @@
+"""Open a file or a frame of any format as a `SourceTable`."""
