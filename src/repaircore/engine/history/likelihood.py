@@ -236,6 +236,16 @@ class Likelihood:
         lines = np.where(rows, [history.action == FAILURE, self.trace(theta)[2]], 0)
         return np.add.reduceat(lines, lives, axis=1)
 
+    def areas_by_life(self, thetas: Floats) -> Floats:
+        """Work out ∫ λ over the scored rows, by line of `thetas` and life."""
+        unscored, lives = ~self.history.scored, np.flatnonzero(self.history.begin >= 0)
+        areas = np.empty((len(thetas), len(lives)))
+        for line, theta in zip(areas, thetas, strict=True):
+            by_row = self.trace(theta)[2]
+            by_row[unscored] = 0
+            np.add.reduceat(by_row, lives, out=line)
+        return areas
+
     def tallies(self, theta: Floats | None = None) -> Floats:
         """The same for what was seen of each system's present life."""
         history = self.history

@@ -26,7 +26,7 @@ class SumLikelihood:
                 raise ModelError("BrownProschan can't share a factor: use ByMode(Frailty(...))")
             parts = [part.without_frailty() for part in parts]
         pairs = zip(parts, history.parts, strict=True)
-        self._parts = [Likelihood(part, own, weighs=True) for part, own in pairs]
+        self.parts = [Likelihood(part, own, weighs=True) for part, own in pairs]
 
     def value_and_gradient(self, theta: Floats, slots: Sequence[int] = ()) -> tuple[float, Floats]:
         """Work out log L, and its derivatives by these slots. Impossible values give −∞."""
@@ -35,7 +35,7 @@ class SumLikelihood:
         if machine.frailty:
             slot = machine.slots[machine.frailty]
             value, gradient[slot] = self._weigh(vectors, float(theta[slot]))
-        for part, vector, (own, places) in zip(self._parts, vectors, machine.places, strict=True):
+        for part, vector, (own, places) in zip(self.parts, vectors, machine.places, strict=True):
             wanted = np.isin(places, slots)
             more, slopes = part.value_and_gradient(vector, own[wanted].tolist())
             value += more
@@ -44,7 +44,7 @@ class SumLikelihood:
 
     def _weigh(self, vectors: list[Floats], v: float) -> tuple[float, float]:
         """What the factors add to the weighted parts' sum, and its derivative by the variance."""
-        n, area = np.sum([part.by_life(x) for part, x in zip(self._parts, vectors, strict=True)], 0)
+        n, area = np.sum([part.by_life(x) for part, x in zip(self.parts, vectors, strict=True)], 0)
         with np.errstate(all="ignore"):
             x, earlier = v * area, np.arange(int(n.max()))
             log_ratio, weights = np.where(x > 0, np.log1p(x) / x, 1), (1 + n * v) / (1 + x)
@@ -52,7 +52,7 @@ class SumLikelihood:
             lives = np.sum(n[:, None] > earlier, axis=0)
             value = lives @ np.log1p(earlier * v) + area @ (weights - (1 + n * v) * log_ratio)
             slope = lives @ (earlier / (1 + earlier * v)) + area @ (area * bend - n / (1 + x))
-        for part in self._parts:
+        for part in self.parts:
             part.weigh(weights)
         return float(value), float(slope)
 
@@ -60,6 +60,6 @@ class SumLikelihood:
         """For each line, work out two numbers whose difference is log L."""
         if self._machine.frailty:
             return np.array([self.value_and_gradient(x)[0] for x in thetas]), np.zeros(len(thetas))
-        pairs = zip(self._parts, self._machine.split(thetas), strict=True)
+        pairs = zip(self.parts, self._machine.split(thetas), strict=True)
         log_rates, areas = np.sum([part.values(lines) for part, lines in pairs], axis=0)
         return log_rates, areas

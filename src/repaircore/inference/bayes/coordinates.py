@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from repaircore._values import Between
-from repaircore.data.columns import Floats
+from repaircore.data.columns import Floats, Ints
 from repaircore.engine.history.likelihood import Likelihood
 from repaircore.engine.history.rows import History
 from repaircore.engine.machine import Machine
@@ -20,10 +20,11 @@ from repaircore.engine.parts.hazards import Family
 from repaircore.engine.parts.part import KEEP, WHOLE, Action, Gain, Part
 from repaircore.inference.bayes import priors
 from repaircore.inference.bayes.priors import DEFAULTS, Legacy, Marginal, Normal
-from repaircore.inference.fitting.axes import sizes_of
+from repaircore.inference.fitting.axes import many_levels, sizes_of
 
 Values = dict[str, Floats]  # by key, with an entry for each point
 Prior = Mapping[str, Any] | Legacy | None
+_FRAILTY_SPREAD = 0.1  # a guess at the variance that unlike units add to the log of a level
 
 
 def thetas_of(machine: Machine | Part, values: Mapping[str, Any], count: int) -> Floats:
@@ -54,8 +55,8 @@ class _Level:
     def __init__(self, part: Part, index: int, history: History) -> None:
         if not history.gap[history.scored].any():
             history = replace(history, scored=history.seen)
-        self.key, self.machine = priors.level_keys(part)[index], _term_alone(part, index)
-        self.likelihood, self.term = Likelihood(self.machine, history), part.terms[index]
+        self.key, self.part = priors.level_keys(part)[index], _term_alone(part, index)
+        self.likelihood, self.term = Likelihood(self.part, history), part.terms[index]
         self.failures, sizes = history.n_failures, sizes_of(history)
         self._is_rate = self.term.kind == Family.LOGLINEAR or not self.term.keys
         self._is_log = self.term.kind in (Family.LOGLINEAR, Family.LOGNORMAL)
@@ -67,7 +68,7 @@ class _Level:
         return signed if self._is_log else np.exp(signed)
 
     def halves(self, values: Mapping[str, Any], count: int) -> tuple[Floats, Floats]:
-        log_rates, areas = self.likelihood.values(thetas_of(self.machine, values, count))
+        log_rates, areas = self.likelihood.values(thetas_of(self.part, values, count))
         return log_rates, np.where(areas > 1e-280, areas, math.nan)  # below, digits are lost
 
     def solve(self, values: Values, goal: Floats) -> Floats:
@@ -76,9 +77,10 @@ class _Level:
         log_rates, areas = self.halves(values | {self.key: self._value(rate)}, count)
         short, slope = goal - np.log(areas), np.ones(count)
         if self.term.kind == Family.WEIBULL:
-            slope = thetas_of(self.machine, values | {self.key: 1.0}, count)[:, 1]
-        for _ in range(0 if self.machine.is_scalable else 30):  # by the secant method
-            if not (off := np.flatnonzero(np.abs(short) > self._tolerance)).size:
+            slope = thetas_of(self.part, values | {self.key: 1.0}, count)[:, 1]
+        for _ in range(0 if self.part.is_scalable else 30):  # by the secant method
+            off = np.flatnonzero(np.abs(short) > self._tolerance)
+            if not off.size:
                 break
             step, before = np.clip(short[off] / slope[off], -3, 3), short[off]
             rate[off] += step
@@ -95,40 +97,48 @@ class Coordinates:
 
     def __init__(self, machine: Machine, history: History, prior: Prior) -> None:
         self.machine, self.likelihood = machine, machine.likelihood(history)
+        self.prior = prior
         self.free = {p.key: p for p in machine.parameters if p.is_free}
         parts = list(zip(machine.parts.values(), history.by_part, strict=True))
         self.failures = sum(own.n_failures for _, own in parts)
         laws = prior if isinstance(prior, Mapping) else {}
-        self._margins: dict[str, Marginal] = {}
+        self.margins: dict[str, Marginal] = {}
         self._levels: list[list[_Level]] = []  # of each mode: one, or two in series
         borrowed: dict[str, Normal] = {}
         for part, own in parts:
             levels, keys = [], priors.level_keys(part)
             for p in (p for p in part.parameters if p.is_free):
                 if p.key in laws:
-                    self._margins[p.key] = priors.given_prior(laws[p.key], p)
+                    self.margins[p.key] = priors.given_prior(laws[p.key], p)
                 elif isinstance(prior, Legacy) and p.key in prior.params:
                     borrowed[p.key] = priors.unbounded_prior(p, part, own)
                 elif p.key in keys and not isinstance(p.value, Between):
                     levels.append(_Level(part, keys.index(p.key), own))
                 else:
                     default = priors.unbounded_prior(p, part, own)
-                    self._margins[p.key] = priors.within_bounds(default, p)
-            self._levels += [levels] * bool(levels)
+                    self.margins[p.key] = priors.within_bounds(default, p)
+            if levels:
+                self._levels.append(levels)
         self._joint = None
         if borrowed and isinstance(prior, Legacy):
             self._joint = priors.borrowed_prior(prior, borrowed)
-        self._first_level = len(self._margins) + len(borrowed)
+        self._first_level = len(self.margins) + len(borrowed)
         # If one scale is all that is left to set, solving for it gives log L as well.
-        only = self._levels[0][0].machine if len(self._levels) == 1 else None
+        only = self._levels[0][0].part if len(self._levels) == 1 else None
         self._level_scores = not machine.modes and only is machine.part and machine.part.is_scalable
         self._level_scores &= bool(history.gap[history.scored].any())
+
+    def category(self) -> Ints:
+        """Find the coordinates of the coefficients of a category with many levels, if any."""
+        keys = set(many_levels(self.machine)) if not self.machine.modes else set()
+        found = [i for i, key in enumerate(self.margins) if key in keys]
+        return np.array(found if len(found) == len(keys) else [], dtype=np.intp)
 
     def spreads(self) -> Floats:
         """A first guess at the posterior's width along each coordinate."""
         spreads = [1.0] * self._first_level
         for levels in self._levels:
-            unlike = 0.1 * bool(self.machine.frailty)
+            unlike = _FRAILTY_SPREAD if self.machine.frailty else 0
             width = math.sqrt(1 / max(levels[0].failures, 0.25) + unlike) / DEFAULTS["level"][1]
             spreads += [width, 1.0][: len(levels)]
         return np.array(spreads)
@@ -136,9 +146,7 @@ class Coordinates:
     def evaluate(self, z: Floats) -> tuple[Values, Floats]:
         """The parameters at each line of `z`, and log L there."""
         with np.errstate(all="ignore"):
-            values = {
-                key: prior.at(z[:, i]) for i, (key, prior) in enumerate(self._margins.items())
-            }
+            values = {key: prior.at(z[:, i]) for i, (key, prior) in enumerate(self.margins.items())}
             if self._joint:
                 values |= self._joint.at(z[:, len(values) : self._first_level])
             columns = iter(z.T[self._first_level :])
@@ -165,7 +173,7 @@ class Coordinates:
         values = {key: float(theta[p.slot]) for key, p in self.free.items()}
         z = []
         with np.errstate(all="ignore"):
-            for key, prior in self._margins.items():
+            for key, prior in self.margins.items():
                 reach = 4.5 if values[key] in self.free[key].bounds else 30
                 z.append(np.clip(prior.z_of(values[key]), -reach, reach))
             if self._joint:

@@ -16,8 +16,12 @@ import numpy as np
 from repaircore.data.columns import Floats, Ints
 
 LogLikelihood = Callable[[Floats], Floats]  # of each line
-_DF = 7
-_MAX_ROUNDS = 40
+_DF = 7  # tails heavy enough to bound the weights, and light enough to waste few draws
+_MAX_ROUNDS = 40  # a posterior that will settle takes under 10
+_LEVEL_SIZE = 0.25  # a level has few covariances to learn, so it counts as this much of a dimension
+_NO_LEVELS = np.empty(0, dtype=np.intp)
+_LEVEL_STEPS = 8  # of Newton's method for a category, whose log L is concave
+_STEP_SHARES = np.array([1, 0.4, 0.1, 0.02])  # of a Newton step, all tried at once
 
 
 class Student(NamedTuple):
@@ -30,7 +34,9 @@ class Student(NamedTuple):
 
 
 class Sample(NamedTuple):
-    points: Floats
+    """Weighted draws. `sample` leaves their `params` to its caller, who knows what points mean."""
+
+    params: dict[str, Floats]
     weights: Floats  # they add up to 1, unless no point was possible
     log_evidence: float
     ess: float
@@ -56,7 +62,7 @@ def _log_prior(points: Floats) -> Floats:
     return -(np.einsum("nd,nd->n", points, points) + points.shape[1] * math.log(2 * math.pi)) / 2
 
 
-def _normalised(logs: Floats) -> tuple[Floats, float]:
+def normalised(logs: Floats) -> tuple[Floats, float]:
     """The weights, and their effective sample size."""
     weights = np.exp(logs - logs.max())
     weights /= weights.sum()
@@ -74,14 +80,41 @@ def _tempered(log_ratios: Floats, values: Floats, enough: float) -> tuple[Floats
     low, high = -20.0, 0.0
     for _ in range(8):
         middle = (low + high) / 2
-        holds = _normalised(log_ratios + math.exp(middle) * values)[1] >= enough
+        holds = normalised(log_ratios + math.exp(middle) * values)[1] >= enough
         low, high = (middle, high) if holds else (low, middle)
-    return _normalised(log_ratios + math.exp(low) * values)
+    return normalised(log_ratios + math.exp(low) * values)
 
 
-def _mixture(points: Floats, weights: Floats, ess: float) -> tuple[list[Student], Floats]:
+def _structured(covariance: Floats, levels: Ints) -> Floats:
+    """Smooth a covariance: given the other coordinates, levels share only one common factor.
+
+    That factor is the error in the rate of the level that they are all measured from.
+    """
+    if not len(levels):
+        return covariance
+    others = np.delete(np.arange(len(covariance)), levels)
+    cross, block = covariance[np.ix_(others, levels)], np.ix_(levels, levels)
+    explained = cross.T @ np.linalg.solve(covariance[np.ix_(others, others)], cross)
+    residual = covariance[block] - explained
+    variances, count = residual.diagonal(), len(levels)
+    common = (residual.sum() - variances.sum()) / (count * (count - 1))
+    common = max(common, 0)
+    centred = variances - 2 * residual.mean(axis=1) + residual.mean()
+    own = centred * count / (count - 1) if common else variances
+    smoothed = covariance.copy()
+    smoothed[block] = explained + common + np.diag(own)
+    return smoothed
+
+
+def _effective_size(dimensions: int, levels: Ints) -> int:
+    return dimensions - int((1 - _LEVEL_SIZE) * len(levels))
+
+
+def _mixture(
+    points: Floats, weights: Floats, ess: float, levels: Ints
+) -> tuple[list[Student], Floats]:
     """Parts and their shares, by a few steps of EM from slices along the most skewed axis."""
-    size = points.shape[1]
+    size = _effective_size(points.shape[1], levels)
     points = points[systematic(weights, max(400, 40 * size))]
     centred = points - points.mean(axis=0)
     whole = centred.T @ centred / len(points)
@@ -96,7 +129,8 @@ def _mixture(points: Floats, weights: Floats, ess: float) -> tuple[list[Student]
         offsets = points - centres[:, None]
         own = (offsets * member[:, :, None]).swapaxes(1, 2) @ offsets / totals[:, None, None]
         trust = (1 / (1 + size * len(points) / (totals * min(ess, len(points)))))[:, None, None]
-        roots = np.linalg.cholesky(trust * own + (1 - trust) * whole)
+        covariances = trust * own + (1 - trust) * whole
+        roots = np.linalg.cholesky([_structured(each, levels) for each in covariances])
         parts = [Student(*pair) for pair in zip(centres, roots, strict=True)]
         if step > 1:
             logs = _log_densities(parts, points) + np.log(totals)[:, None]
@@ -119,7 +153,8 @@ def laplace(loglik: LogLikelihood, start: Floats, spread: float) -> tuple[Studen
     centre, root, top = start, spread * axes, float(height(start[None])[0])
     for _ in range(25 if math.isfinite(top) else 0):
         up, down = height(centre + np.vstack((steps, -steps)) @ root.T).reshape(2, -1)
-        if not np.isfinite(bends := 4 * (2 * top - up - down)).all():
+        bends = 4 * (2 * top - up - down)
+        if not np.isfinite(bends).all():
             root = root / 3
             continue
         curvature = np.diag(bends[:size])
@@ -130,25 +165,85 @@ def laplace(loglik: LogLikelihood, start: Floats, spread: float) -> tuple[Studen
         move = root @ change @ change.T @ (up - down)[:size]
         left, widths, _ = np.linalg.svd(root @ change)
         root = left * np.clip(widths, 1e-9, 1)  # no wider than the prior
-        trials = centre + move * np.array([1, 0.4, 0.1, 0.02])[:, None]
+        trials = centre + move * _STEP_SHARES[:, None]
         heights = height(trials)
-        if (gain := heights.max() - top) > 0:
+        gain = heights.max() - top
+        if gain > 0:
             centre, top = trials[np.argmax(heights)], float(heights.max())
         if gain < 0.1 and values.max() < 4 and (values.min() > 0.1 or widths.max() > 0.5):
             break
     return Student(centre, root), top + float(np.linalg.slogdet(root)[1])
 
 
+def _peak_of_levels(loglik: LogLikelihood, start: Floats, levels: Ints) -> tuple[Floats, Floats]:
+    """Climb along a category's coordinates alone. Gives the peak, and their covariance there.
+
+    The levels share out the failures, so the curvature is a multinomial's, known from its diagonal.
+    """
+    width = 0.1  # of the differences, as a share of the prior's
+    centre, steps = start, width * np.eye(len(start))[levels]
+    covariance = np.eye(len(levels))
+    for _ in range(_LEVEL_STEPS):
+        values = loglik(np.vstack((centre, centre + steps, centre - steps)))
+        if not np.isfinite(values).all():
+            break
+        up, down = values[1:].reshape(2, -1)
+        counts = np.maximum(2 * values[0] - up - down, 1e-9) / width**2
+        shared = np.outer(counts, counts) / (counts.sum() + counts.mean())
+        covariance = np.linalg.inv(np.diag(1 + counts) - shared)
+        trials = np.tile(centre, (len(_STEP_SHARES), 1))
+        move = covariance @ ((up - down) / (2 * width) - centre[levels])
+        trials[:, levels] += _STEP_SHARES[:, None] * move
+        gains = loglik(trials) + _log_prior(trials) - values[0] - _log_prior(centre[None])
+        if gains.max() < 0.1:
+            break
+        centre = trials[np.argmax(gains)]
+    return centre, covariance
+
+
+def laplace_by_blocks(
+    loglik: LogLikelihood, start: Floats, spread: float, levels: Ints
+) -> tuple[Student, float]:
+    """Do as `laplace` does, for a category's `levels` and the other coordinates in turn."""
+    if not len(levels):
+        return laplace(loglik, start, spread)
+    others = np.delete(np.arange(len(start)), levels)
+    centre, root = start.copy(), np.zeros((len(start), len(start)))
+    centre[levels] = 0  # the estimate for a level with no failures is far out
+    centre, covariance = _peak_of_levels(loglik, centre, levels)
+    root[np.ix_(levels, levels)] = np.linalg.cholesky(covariance)
+
+    def along_others(z: Floats) -> Floats:
+        points = np.tile(centre, (len(z), 1))
+        points[:, others] = z
+        return loglik(points)
+
+    if len(others):
+        rest = laplace(along_others, centre[others], spread)[0]
+        centre[others], root[np.ix_(others, others)] = rest
+    height = float((loglik(centre[None]) + _log_prior(centre[None]))[0])
+    return Student(centre, root), height + float(np.linalg.slogdet(root)[1])
+
+
 def sample(
-    loglik: LogLikelihood, guesses: Sequence[Student], wanted: int, rng: np.random.Generator
+    loglik: LogLikelihood,
+    guesses: Sequence[Student],
+    wanted: int,
+    rng: np.random.Generator,
+    levels: Ints = _NO_LEVELS,
 ) -> Sample:
-    """Draw until the effective sample size is `wanted`, or the rounds run out."""
-    size = len(guesses[0].centre)
+    """Draw until the effective sample size is `wanted`, or the rounds run out.
+
+    `levels` are the coordinates of a category's many coefficients, if there is one.
+    """
+    dimensions = len(guesses[0].centre)
+    size = _effective_size(dimensions, levels)
     batch, enough = max(wanted * 3 // 4, 30 * size), max(30, 8 * size)
-    parts = [Student(np.zeros(size), np.eye(size)), *guesses]
+    parts = [Student(np.zeros(dimensions), np.eye(dimensions)), *guesses]
     counts = np.array([0.15, *[0.85 / len(guesses)] * len(guesses)]) * min(2 * batch, 4000)
     used: list[Student] = []
-    points, values, proposed, log_counts = np.empty((0, size)), *np.empty((3, 0))
+    points = np.empty((0, dimensions))
+    values, proposed, log_counts = np.empty((3, 0))
     for done in range(_MAX_ROUNDS):
         counts = np.ceil(counts)
         new = np.vstack([p.draw(int(n), rng) for p, n in zip(parts, counts, strict=True)])
@@ -160,15 +255,15 @@ def sample(
         log_ratios = _log_prior(points) - proposed
         if not np.isfinite(values).any():
             if done > 3:
-                return Sample(points, np.zeros(len(points)), -math.inf, 0.0)
+                return Sample({}, np.zeros(len(points)), -math.inf, 0.0)
             continue
-        weights, ess = _normalised(log_ratios + values)
+        weights, ess = normalised(log_ratios + values)
         if ess >= wanted and done:
             break
         if ess < enough:
-            parts, shares = _mixture(points, *_tempered(log_ratios, values, enough))
+            parts, shares = _mixture(points, *_tempered(log_ratios, values, enough), levels)
             counts = shares * max(min(batch, 600), 60 * size)
         else:
-            parts, shares = _mixture(points, weights, ess)
+            parts, shares = _mixture(points, weights, ess, levels)
             counts = shares * np.clip(1.5 * (wanted - ess), batch / 3, batch)
-    return Sample(points, weights, float(_log_sum(log_ratios + values)), ess)
+    return Sample({}, weights, float(_log_sum(log_ratios + values)), ess)

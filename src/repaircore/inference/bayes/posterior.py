@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ from repaircore.engine.parts.part import Part
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.bayes import importance
 from repaircore.inference.bayes.coordinates import Coordinates, Prior, Values, thetas_of
-from repaircore.inference.bayes.importance import Student, systematic
+from repaircore.inference.bayes.importance import LogLikelihood, Sample, Student, systematic
+from repaircore.inference.bayes.modes import can_sample_apart, sample_apart
 from repaircore.inference.bayes.priors import Legacy, check_laws
 from repaircore.inference.fitting.fit import Fit, spec_for
 from repaircore.inference.fitting.intervals import Intervals
@@ -30,7 +31,8 @@ MAX_SAMPLES = 200_000
 _MANY_FAILURES = 150  # from here on, the sampler starts from the likelihood's peaks
 _FEW_FAILURES = 3  # for each parameter: with fewer, the prior has much of the say
 _LONG_LOG = 5000  # rows, from which points are evaluated on all workers
-_CHUNK = 128
+_CHUNK = 128  # points in a worker's task: enough to outweigh setting up the coordinates
+_MOST_JOINT = 30  # parameters of modes that are still worth sampling together, if apart fails
 _LARGEST_EXPONENT = 450  # of a covariate's factor. Draws are lost from about 640 on
 CAUTIONS = ("posterior_unsettled", "prior_alone", "far_covariate")  # that follow the draws
 
@@ -205,46 +207,73 @@ def _evaluate(question: Question, z: Floats, poll: Poll) -> tuple[Values, Floats
     return question.coordinates().evaluate(z)
 
 
-def _guesses(space: Coordinates, loglik: Callable[..., Floats], fit: Fit | None) -> list[Student]:
-    """Where the sampler looks first."""
+def _guesses(space: Coordinates, loglik: LogLikelihood, estimate: Floats | None) -> list[Student]:
+    """Choose where the sampler looks first."""
     spreads, history = space.spreads(), space.likelihood.history
-    wide = Student(np.zeros(len(spreads)), np.diag(spreads))
+    wide, levels = Student(np.zeros(len(spreads)), np.diag(spreads)), space.category()
     if space.failures < _MANY_FAILURES:
         return [wide]
-    if fit is not None:
-        thetas = [fit.model.compile().theta]
+    if estimate is not None:
+        thetas = [estimate]
     else:
         peaks = surface_of(space.machine, history).search({})
         near = {round(p.value, 1): p.theta for p in peaks[::-1] if p.value > peaks[0].value - 20}
         thetas = list(near.values())[::-1][:4]
-    found = [importance.laplace(loglik, space.locate(x), space.failures**-0.5) for x in thetas]
+    spread = space.failures**-0.5
+    found = [importance.laplace_by_blocks(loglik, space.locate(x), spread, levels) for x in thetas]
     best = max((mass for _, mass in found), default=-math.inf)
     guesses = [guess for guess, mass in found if mass > best - 12]
-    return guesses + [wide] * (len(history.gap) < _LONG_LOG or not guesses)
+    if len(history.gap) < _LONG_LOG or not guesses:
+        guesses.append(wide)
+    return guesses
 
 
-def _weighted(
-    question: Question, wanted: int, rng: np.random.Generator, context: Context, fit: Fit | None
-) -> tuple[Values, importance.Sample]:
-    """Weighted draws of a model with one structure."""
-    space = question.coordinates()
+def _sample_jointly(
+    space: Coordinates,
+    evaluate: Callable[[Floats], list[tuple[Values, Floats]]],
+    wanted: int,
+    rng: np.random.Generator,
+    estimate: Floats | None = None,
+) -> Sample:
+    """Draw all of a space's coordinates together. `evaluate` may answer in several chunks."""
     seen: list[Values] = []
-    slow = is_slow(question)
 
     def loglik(z: Floats) -> Floats:
-        context.poll()
-        tasks = [(question, z[i : i + _CHUNK]) for i in range(0, len(z), _CHUNK)]
-        parts = list(context.map(_evaluate, tasks)) if slow and tasks[1:] else [space.evaluate(z)]
-        seen.extend(values for values, _ in parts)
-        return np.concatenate([values for _, values in parts])
+        chunks = evaluate(z)
+        seen.extend(params for params, _ in chunks)
+        return np.concatenate([values for _, values in chunks])
 
     if not space.free:
-        value = float(loglik(np.empty((1, 0)))[0])
-        return {}, importance.Sample(np.empty((1, 0)), np.ones(1), value, wanted)
-    guesses = _guesses(space, loglik, fit if fit and fit.structure == question.spec else None)
+        return Sample({}, np.ones(1), float(loglik(np.empty((1, 0)))[0]), wanted)
+    guesses = _guesses(space, loglik, estimate)
     seen.clear()
-    found = importance.sample(loglik, guesses, wanted, rng)
-    return {key: np.concatenate([values[key] for values in seen]) for key in space.free}, found
+    found = importance.sample(loglik, guesses, wanted, rng, space.category())
+    params = {key: np.concatenate([chunk[key] for chunk in seen]) for key in space.free}
+    return found._replace(params=params)
+
+
+def _sample(
+    question: Question, wanted: int, rng: np.random.Generator, context: Context, fit: Fit | None
+) -> Sample:
+    """Make weighted draws of a model with one structure."""
+    whole, slow = question.coordinates(), is_slow(question)
+    estimate = fit.model.compile().theta if fit and fit.structure == question.spec else None
+
+    def evaluate(space: Coordinates, z: Floats) -> list[tuple[Values, Floats]]:
+        context.poll()
+        if not (slow and space is whole and len(z) > _CHUNK):
+            return [space.evaluate(z)]
+        tasks = [(question, z[i : i + _CHUNK]) for i in range(0, len(z), _CHUNK)]
+        return list(context.map(_evaluate, tasks))
+
+    def sample_mode(space: Coordinates) -> Sample:
+        return _sample_jointly(space, partial(evaluate, space), wanted, rng)
+
+    if can_sample_apart(whole, wanted):
+        found = sample_apart(whole, sample_mode, wanted, rng, context.poll, estimate)
+        if found.ess >= wanted / 2 or len(whole.free) > _MOST_JOINT:
+            return found
+    return _sample_jointly(whole, partial(evaluate, whole), wanted, rng, estimate)
 
 
 def _cautions(part: Part, log: EventLog, params: Values) -> list[Note]:
@@ -288,21 +317,24 @@ def answer(
         raise DataError("the log covers no time: give failures at ages above 0, or an end row")
     rng, variants = np.random.default_rng(context.key("posterior", stream)), spec.variants()
     wanted = wanted or samples
-    runs = [_weighted(question._replace(spec=x), wanted, rng, context, fit) for x in variants]
-    evidences = np.array([run.log_evidence for _, run in runs])
-    if not math.isfinite(total := float(np.logaddexp.reduce(evidences))):
+    runs = [_sample(question._replace(spec=x), wanted, rng, context, fit) for x in variants]
+    evidences = np.array([run.log_evidence for run in runs])
+    total = float(np.logaddexp.reduce(evidences))
+    if not math.isfinite(total):
         raise ModelError(
             f"this log is impossible under {spec!r} and its prior, or the likelihood overflows: "
             "free a fixed parameter, widen the prior, or centre any covariate near 0"
         )
     shares = np.exp(evidences - total)
-    weights = np.concatenate([x * run.weights for x, (_, run) in zip(shares, runs, strict=True)])
+    weights = np.concatenate([x * run.weights for x, run in zip(shares, runs, strict=True)])
     chosen = rng.permutation(systematic(weights, samples, rng.random()))
-    params = {key: np.concatenate([own[key] for own, _ in runs])[chosen] for key in runs[0][0]}
+    params = {
+        key: np.concatenate([run.params[key] for run in runs])[chosen] for key in runs[0].params
+    }
     if len(variants) > 1:
         parts = [float(variant.compile().part.copies) for variant in variants]
-        params["m"] = np.repeat(parts, [len(run.weights) for _, run in runs])[chosen]
-    ess = 1 / sum(x * x / run.ess for x, (_, run) in zip(shares.tolist(), runs, strict=True) if x)
+        params["m"] = np.repeat(parts, [len(run.weights) for run in runs])[chosen]
+    ess = 1 / sum(x * x / run.ess for x, run in zip(shares.tolist(), runs, strict=True) if x)
     evidence, notes = total - math.log(len(variants)), _notes(question, params, wanted, ess)
     return Posterior(
         spec, log, params, evidence, ess, context.seed, resolution, before_start, notes

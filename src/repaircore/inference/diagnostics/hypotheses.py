@@ -78,7 +78,7 @@ def _guesses(p: Parameter, part: Part, restricted: Fit) -> list[tuple[float, boo
 def _boundaries(restricted: Fit, full: Fit) -> list[int]:
     """For each way in which the full model can be the restricted one, the bounds it is at."""
     surface, known, found = full.surface(), restricted.model.compile(), [0]
-    parts = zip(getattr(surface, "parts", [surface]), known.parts.values(), strict=True)
+    parts = zip(surface.by_part, known.parts.values(), strict=True)
     for part, own in parts:
         target = Likelihood(own, part.history).trace()[2]
         guesses = [_guesses(p, own, restricted) for p in part.free.values()]

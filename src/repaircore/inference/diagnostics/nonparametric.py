@@ -239,7 +239,7 @@ def _amounts(log: EventLog, of: str, only_failures: bool) -> tuple[Mask, Floats,
         if not rows.any():
             raise DataError("the log has no failures, so the mean is 0 throughout: add some")
     elif (amounts := log.rows.details.get(of)) is None:  # type: ignore[assignment]
-        raise DataError(f"the log has no {of}: name its column with {of}= when you read it")
+        raise DataError(f"the log has no {of}: name its column with {Remedy(of)} when you read it")
     else:
         rows = (
             code == FAILURE if only_failures else ((code != START) & (code != END)) | (amounts > 0)

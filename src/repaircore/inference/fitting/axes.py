@@ -12,9 +12,11 @@ from repaircore._values import Parameter
 from repaircore.data.columns import Floats
 from repaircore.engine.history.likelihood import Scale
 from repaircore.engine.history.rows import History
+from repaircore.engine.machine import Machine
 
 _SHARES = (0.02, 0.035, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96)
 _COARSE_SHARES = (0, 1e-4, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
+_MANY_LEVELS = 10  # of a category: fewer coefficients are quick to treat like any other parameter
 
 
 class Axis(NamedTuple):
@@ -55,6 +57,14 @@ def _measure(history: History) -> Sizes:
     most = int(np.bincount(history.life[failed], minlength=1).max())
     shortest = float(gap[gap > 0].min(initial=mean))
     return Sizes(mean, shortest, float(history.age.max()) or mean, max(most, 1))
+
+
+def many_levels(machine: Machine) -> list[str]:
+    """List the keys of the largest category's free coefficients, if there are many."""
+    free = {p.key for p in machine.parameters if p.is_free}
+    lists = ([key for key in each.keys if key in free] for each in machine.covariates)
+    keys = max(lists, key=len, default=[])
+    return keys if len(keys) >= _MANY_LEVELS else []
 
 
 def axis_of(p: Parameter, sizes: Sizes, spread: float) -> Axis:

@@ -135,7 +135,7 @@ def estimate(
     for variant in spec.variants():
         machine = variant.compile()
         surface = surface_of(machine, machine.history(log, resolution, before_start))
-        for mode, part in zip(machine.by_mode, getattr(surface, "parts", [surface]), strict=True):
+        for mode, part in zip(machine.by_mode, surface.by_part, strict=True):
             if mode and not part.history.log.n_failures:
                 raise DataError(f"the log has no failure of the mode {mode!r}: leave its model out")
             _check_enough(part)

@@ -18,7 +18,7 @@ from repaircore.engine.history.likelihood import Scale
 from repaircore.engine.history.rows import History
 from repaircore.engine.machine import Machine
 from repaircore.engine.parts.covariates import design
-from repaircore.inference.fitting.axes import Axis, axis_of, scan_values, sizes_of
+from repaircore.inference.fitting.axes import Axis, axis_of, many_levels, scan_values, sizes_of
 from repaircore.inference.fitting.grids import peaks_of, table_of
 from repaircore.inference.fitting.series_scan import SeriesScan
 
@@ -27,6 +27,8 @@ _Grids = Sequence[Sequence[Held]]
 _HIDDEN_SCAN = 600  # the most failures that a hidden model's scan goes through
 _ROUGH, _FINE = 1e-4, 1e-11  # tolerances in log L, of a scan and of the climb from its peak
 _GRID_LOSS = 0.06  # in log L for each failure: what a shape loses by lying between grid points
+_LEVELS_GAIN = 10  # in log L: more than a lower peak gains from a category's coefficients
+_MOST_RELEASED = 4  # peaks from which a slow climb starts: the best is seldom further down
 
 
 class Peak(NamedTuple):
@@ -56,7 +58,13 @@ class Surface:
         self._can_absorb = not (machine.modes or machine.frailty or machine.part.in_series)
         self._can_absorb = self._can_absorb and machine.part.is_scalable
         self._can_absorb &= 0 in self.free and self.free[0].value is None
+        self._levels = [machine.slots[key] for key in many_levels(machine)]
         self._rough = max(_ROUGH, (len(history.gap) / 3e5) ** 2)  # a longer log has steeper peaks
+
+    @property
+    def by_part(self) -> Sequence["Surface"]:
+        """The surface of each of the machine's parts."""
+        return [self]
 
     def values(self, theta: Floats) -> dict[str, float]:
         return {p.key: float(theta[slot]) for slot, p in self.free.items()}
@@ -77,6 +85,9 @@ class Surface:
 
     def search(self, held: Held) -> list[Peak]:
         """The maxima with these slots held, the best first."""
+        levels = [slot for slot in self._levels if slot not in held]
+        if levels:
+            return self._search_levels(levels, held)
         if self.machine.hidden and self.history.rows_to(_HIDDEN_SCAN + 1) < len(self.history.gap):
             return self._search_long_filter(held)
         if self.machine.frailty and self.machine.part.is_scalable:
@@ -150,6 +161,20 @@ class Surface:
                 axes[i] = axis._replace(kind=Scale.LOGARITHMIC, low=max(axis.low, 1e-30))
         return axes
 
+    def _search_levels(self, levels: list[int], held: Held) -> list[Peak]:
+        """Scan with a category's many coefficients held, and let them go only from the peaks.
+
+        They bring no maxima of their own. The second scan has them at the first one's estimates.
+        """
+        coefficients = {slot: self.axes[slot].clip(0.0) for slot in levels}
+        first = self.release([self.search({**held, **coefficients})[0].theta], held)[0]
+        coefficients = {slot: float(first.theta[slot]) for slot in levels}
+        found = self.search({**held, **coefficients})
+        near = [peak for peak in found if not peak.value < found[0].value - _LEVELS_GAIN]
+        distinct = list({round(peak.value, 2): peak for peak in near[::-1]}.values())[::-1]
+        peaks = self.release([peak.theta for peak in distinct[:_MOST_RELEASED]], held)
+        return self._ranked([first, *peaks], held)
+
     def _search_frail(self, held: Held) -> list[Peak]:
         """From the maxima without frailty, which are quick to find, and from a scan with some."""
         variance = self.machine.slots[self.machine.frailty]
@@ -160,7 +185,9 @@ class Surface:
         others = {slot: x for slot, x in held.items() if slot != variance}
         known = None if others else self.history.cache.get(("peaks", plain._signature()))
         found = known or plain.search(others)
-        distinct = list({round(peak.value, 2): peak for peak in found[::-1]}.values())[::-1][:4]
+        distinct = list({round(peak.value, 2): peak for peak in found[::-1]}.values())[::-1][
+            :_MOST_RELEASED
+        ]
         starts = [placed(peak.theta, {variance: v}) for peak in distinct for v in values]
         peaks = self.release(starts, held)
         if peaks[0].theta[variance] > 0.02:
