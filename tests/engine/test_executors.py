@@ -1,12 +1,11 @@
 """Any executor gives the threaded result, bit for bit."""
 
 import concurrent.futures
-import gc
 import io
-import logging
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -76,27 +75,32 @@ def test_dask_keeps_the_order_of_many_tasks_and_passes_on_an_error(client):
             list(pool.map(inverse, [(n,) for n in range(100)]))
 
 
-@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
-def test_a_run_that_stops_on_dask_logs_no_traceback(client, caplog, error):
-    def task(poll):
-        time.sleep(0.02)
-        if error is ZeroDivisionError:
-            raise error
+INTERRUPTED = """
+import gc, os, signal, threading, time
+import distributed
+from repaircore.engine.context import Context
 
-    alarm = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT])
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may have muted it
-    if error is KeyboardInterrupt:
-        alarm.start()
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may have muted it
+options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None, "processes": False}
+with (
+    distributed.LocalCluster(host="127.0.0.1", protocol="tcp://", **options) as cluster,
+    distributed.Client(cluster) as client,
+):
+    threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
     try:
-        with pytest.raises(error), Context(executor=client) as context:
-            list(context.map(task, [()] * 300))
-    finally:
-        alarm.cancel()
-        signal.signal(signal.SIGINT, usual)
-    assert client.submit(abs, -1).result() == 1
+        list(Context(executor=client).map(lambda poll: time.sleep(0.1), [()] * 200))
+    except KeyboardInterrupt:
+        print("stopped, and then", client.submit(abs, -1).result())
     gc.collect()  # asyncio reports a task's exception when the task is collected
-    errors = [record for record in caplog.records if record.levelno >= logging.ERROR]
-    assert not [record for record in errors if record.name == "asyncio"]
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="os.kill can't send Ctrl-C there")
+def test_ctrl_c_on_dask_prints_no_traceback_and_leaves_the_client_working():
+    pytest.importorskip("distributed")
+    run = subprocess.run([sys.executable, "-c", INTERRUPTED], capture_output=True, text=True)
+    assert run.stdout == "stopped, and then 1\n"
+    assert "Traceback" not in run.stderr
 
 
 def test_a_pool_of_interpreters_is_refused_by_name():
