@@ -46,7 +46,7 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 
 
 def ages(name: str, values: Any) -> NDArray[np.float64]:
-    """A number or an array of them, each finite and not negative."""
+    """Read a number or an array of them, each finite and not negative."""
     try:
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):
@@ -58,5 +58,5 @@ def ages(name: str, values: Any) -> NDArray[np.float64]:
 
 
 def like(template: NDArray[Any], values: NDArray[Any]) -> Any:
-    """`values` in the shape of the argument they answer: a float for a number."""
+    """Give `values` the shape of the argument they answer: a float for a number."""
     return values.reshape(template.shape) if template.ndim else float(values.item())

@@ -50,15 +50,17 @@ class Domain(NamedTuple):
     usual: tuple[float, float] | None = None  # the range of a free value, if narrower
     neutral: float | None = None  # the value at which it has no effect
 
+    def _holds(self, value: float) -> bool:
+        return self.low < value <= self.high or (value == self.low and self.has_low)
+
     def check(self, name: str, value: Any) -> Setting:
         if value is None:
             return None
         if isinstance(value, Between):
             if self.low <= value.lo and value.hi <= self.high:
                 return value
-        elif is_number(value) and math.isfinite(value):  # noqa: SIM102
-            if self.low < value <= self.high or (value == self.low and self.has_low):
-                return float(value)
+        elif is_number(value) and math.isfinite(value) and self._holds(value):
+            return float(value)
         limits = []
         if self.low > -math.inf:
             limits.append(f" {'at least' if self.has_low else 'above'} {self.low:g}")
@@ -155,18 +157,18 @@ class Value:
 
 
 def arguments(value: Value) -> dict[str, Any]:
-    """What to pass to the class to build this value again."""
+    """List what to pass to the class to build this value again."""
     return {each.name: getattr(value, each.name) for each in fields(value)}
 
 
 def parameters_of(value: Value, prefix: str = "") -> list[Parameter]:
-    """A value's own parameters, without those of the values in it."""
+    """List a value's own parameters, without those of the values in it."""
     own = domains(value).items()
     return [Parameter(prefix + name, getattr(value, name), domain) for name, domain in own]
 
 
 def changes(value: Value, params: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Those of `params` that are the value's own, by the names of its fields."""
+    """Pick those of `params` that are the value's own, by the names of its fields."""
     own = domains(value)
     return {name: params[prefix + name] for name in own if prefix + name in params}
 

@@ -20,13 +20,17 @@ class Step(NamedTuple):
     q: float = 1.0
 
     def anchor(self, before: Floats, pm_age: Floats) -> Floats:
-        return before if self.reach > 0 else pm_age if self.reach == codes.SINCE_PM else 0 * before
+        """Give the part of the age that lies beyond its reach."""
+        if self.reach > 0:
+            return before
+        return pm_age if self.reach == codes.SINCE_PM else 0 * before
 
     def after(self, before: Floats, wait: Floats, pm_age: Floats) -> Floats:
         return (1 - self.q) * self.anchor(before, pm_age) + self.q * (before + wait)
 
 
 KEEPS = Step()
+_GRACE = 0.25  # of an interval: a PM this close to a replacement has no time to pay
 
 
 class Second(IntEnum):
@@ -49,7 +53,7 @@ class SimpleRules(NamedTuple):
 
 
 def grid_ages(scale: float, step: float, places: Floats | Ints) -> Floats:
-    """Evenly spaced up to about `scale`, and ever further apart after it."""
+    """Give the grid's ages: evenly spaced up to about `scale`, and ever further apart after it."""
     return scale * ((1 + step * places) ** 2 - 1)
 
 
@@ -77,7 +81,7 @@ class DecisionTable:
     step: float = 1.0
     repair: Step = KEEPS
     pm: Step = KEEPS
-    second: int = 0
+    second: Second = Second.NONE
     horizon: float = math.inf
     life: float = math.inf
     grace: float = 0.0
@@ -98,11 +102,16 @@ class DecisionTable:
             "known effects": all(-2 <= x.reach <= 1 and 0 <= x.q < math.inf for x in steps),
             "a grid": 0 < self.scale < math.inf
             and 0 < self.step < math.inf
-            and 0 <= self.second < 4,
-            "limits in time": self.life > 0 < self.horizon and self.grace >= 0 <= self.last_repair,
+            and self.second in list(Second),
+            "limits in time": self.life > 0
+            and self.horizon > 0
+            and self.grace >= 0
+            and self.last_repair >= 0,
         }
-        for need in (need for need, holds in checks.items() if not holds):
-            raise ValueError(f"a table needs {need}")
+        unmet = [need for need, holds in checks.items() if not holds]
+        if unmet:
+            raise ValueError(f"a table needs {unmet[0]}")
+        vars(self)["second"] = Second(self.second)
 
     def _values(self) -> tuple[object, ...]:
         values = (getattr(self, field.name) for field in fields(self))
@@ -137,23 +146,25 @@ class DecisionTable:
         keeps_due: bool,
         failures: float = math.inf,
     ) -> Self:
-        """PM after each `interval`, and replacement by the real age or at a number of failures."""
+        """Make a table that services after each `interval`, and replaces by age or by failures."""
         lines = int(failures) + 1 if failures < math.inf else 1
         waits, kinds, margins = (np.full((lines, 1), x) for x in (interval, PM, -1))
         margins[-1] = 1 if lines > 1 else -1
         ends: dict[str, Any] = {"life": life, "last_repair": last_repair, "keeps_due": keeps_due}
-        grace = 0.25 * interval if interval < math.inf else 0.0
-        return cls(waits, kinds, margins, second=codes.BY_COUNT * (lines > 1), grace=grace, **ends)
+        grace = _GRACE * interval if interval < math.inf else 0.0
+        second = Second.FAILURES if lines > 1 else Second.NONE
+        return cls(waits, kinds, margins, second=second, grace=grace, **ends)
 
     @property
     def is_simple(self) -> bool:
-        """Whether it is `of_rules`."""
+        """Whether `of_rules` made it."""
         return self.waits.shape[1] == 1
 
     @property
     def rules(self) -> SimpleRules:
         """The arguments of `of_rules`, if it is simple."""
-        interval, failures = float(self.waits[0, 0]), len(self.waits) - 1 or math.inf
+        interval = float(self.waits[0, 0])
+        failures = len(self.waits) - 1 or math.inf
         return SimpleRules(interval, self.life, self.last_repair, self.keeps_due, failures)
 
     @property
@@ -180,14 +191,14 @@ class DecisionTable:
 
     def lines(self, second: Floats, now: Floats) -> Ints:
         last = len(self.waits) - 1
-        if self.second == codes.BY_PM_AGE:
+        if self.second == Second.PM_AGE:
             second = grid_places(self.scale, self.step, second)
-        elif self.second == codes.BY_TIME_LEFT:
+        elif self.second == Second.TIME_LEFT:
             second = np.maximum(1 - now / self.horizon, 0) * last
         return np.minimum(second + 0.5, last).astype(int)
 
     def next_action(self, age: Floats, lines: Ints, real_age: Floats) -> tuple[Floats, Ints]:
-        """The wait from an action that left this state, and the code of what ends it."""
+        """Give the wait from an action that left this state, and the code of what ends it."""
         places = np.minimum(grid_places(self.scale, self.step, age), self.waits.shape[1] - 1)
         waits, kinds = (x[lines, (places + 0.5).astype(int)] for x in (self.waits, self.codes))
         if self.life == math.inf:
@@ -196,7 +207,7 @@ class DecisionTable:
         return np.where(ends, self.life - real_age, waits), np.where(ends, REPLACEMENT, kinds)
 
     def writes_off(self, age: Floats, lines: Ints) -> Mask:
-        """Whether a failure means replacement, if a repair would leave this state."""
+        """Tell whether a failure means replacement, if a repair would leave this state."""
         last = self.waits.shape[1] - 1
         places = np.minimum(grid_places(self.scale, self.step, age), last)
         low = places.astype(int)

@@ -104,7 +104,7 @@ class Machine:
 
     @cached_property
     def places(self) -> list[tuple[Ints, Ints]]:
-        """For each part, the slots of its parameters in its own vector, and in the machine's."""
+        """The slots of each part's parameters in its own vector, and in the machine's."""
         return [
             (
                 np.array([p.slot for p in part.parameters]),
@@ -290,7 +290,8 @@ class Machine:
         """Raise if the rule goes by something that has no meaning here, or can't be seen."""
         if not rule.by_state or rule.is_idle:
             return
-        name, parts = type(rule.source).__name__, self.parts.values()
+        name = type(rule.source).__name__
+        parts = self.parts.values()
         if self.hidden:
             raise ModelError(
                 f"{name} goes by a state that BrownProschan leaves unseen: use {PERIODIC} or "

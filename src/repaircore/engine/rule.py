@@ -41,7 +41,7 @@ class Rule:
 
     @property
     def table(self) -> DecisionTable | None:
-        """Under BY_TABLE it is the threshold, once it has been solved for."""
+        """The table that is the threshold under BY_TABLE, once it has been solved for."""
         return self.threshold if isinstance(self.threshold, DecisionTable) else None
 
     def at(self, threshold: Any, cycles: Any) -> Self:
@@ -194,7 +194,7 @@ class Rule:
         return self.at(self.threshold, math.inf)
 
     def level(self, threshold: float) -> float:
-        """A threshold on a scale from 0 to infinity: a chance becomes an integrated intensity."""
+        """Put a threshold on a scale from 0 to infinity, where a chance is an integral of λ."""
         if self.trigger != Trigger.AT_AREA:
             return threshold
         return -math.log1p(-threshold) if threshold < 1 else math.inf
@@ -203,7 +203,7 @@ class Rule:
         return -math.expm1(-level) if self.trigger == Trigger.AT_AREA else level
 
     def typical_level(self, life: float) -> float:
-        """Where to begin a search, for a system whose first failure comes at about `life`."""
+        """Choose where a search begins, for a system whose first failure comes at about `life`."""
         return {Trigger.AT_AREA: 1.0, Trigger.AT_INTENSITY: 1 / life}.get(self.trigger, life)
 
 

@@ -41,18 +41,18 @@ class Model(Value):
                 )
 
     def compile(self) -> Machine:
-        """The model in the engine's terms."""
+        """State the model in the engine's terms."""
         raise NotImplementedError
 
-    def _process(self, repair: Action, **laws: Any) -> Machine:
-        """With a term for each baseline, and the model's own parameters as the law's."""
+    def _machine(self, repair: Action, **laws: Any) -> Machine:
+        """Build a machine with a term for each baseline, whose law has the model's parameters."""
         terms = tuple(getattr(self, name).compile(key) for name, key in self._baselines.items())
         laws = {"terms": terms, "law": tuple(domains(self))} | laws
         return Machine.of(Part(self, self._parameters(), repair=repair, **laws))
 
     def _parameters(self) -> list[Parameter]:
-        parts = [(getattr(self, name), prefix) for name, prefix in self._baselines.items()]
-        return [p for part in (*parts, (self, "")) for p in parameters_of(*part)]
+        owners = [(getattr(self, name), prefix) for name, prefix in self._baselines.items()]
+        return [p for owner in (*owners, (self, "")) for p in parameters_of(*owner)]
 
     @property
     def params(self) -> dict[str, Setting]:
@@ -60,7 +60,7 @@ class Model(Value):
         return {p.key: p.value for p in self._parameters()}
 
     def with_params(self, params: Mapping[str, Any]) -> Self:
-        """A copy with the parameters of these keys changed.
+        """Make a copy with the parameters of these keys changed.
 
         Parameters
         ----------
@@ -78,22 +78,22 @@ class Model(Value):
         """
         new = changes(self, params)
         for name, prefix in self._baselines.items():
-            part = getattr(self, name)
-            new[name] = replace(part, **changes(part, params, prefix))
+            baseline = getattr(self, name)
+            new[name] = replace(baseline, **changes(baseline, params, prefix))
         return replace(self, **new)
 
     def variants(self) -> list[Self]:
-        """The structures among which a fit chooses."""
+        """List the structures among which a fit chooses."""
         return [self]
 
     def for_log(self, log: EventLog) -> Self:
-        """With what only a log can tell filled in, such as its failure modes."""
+        """Fill in what only a log can tell, such as its failure modes."""
         return self
 
     def loglik(
         self, log: EventLog, *, resolution: float | None = None, before_start: str = "unknown"
     ) -> float:
-        """Σ log λ(failure) − ∫ λ over the time watched, summed over systems.
+        """Work out Σ log λ(failure) − ∫ λ over the time watched, summed over systems.
 
         Parameters
         ----------
@@ -118,7 +118,7 @@ class Model(Value):
     def loglik_and_gradient(
         self, log: EventLog, *, resolution: float | None = None, before_start: str = "unknown"
     ) -> tuple[float, dict[str, float]]:
-        """The log-likelihood, and its derivative by each key of `params`.
+        """Work out the log-likelihood, and its derivative by each key of `params`.
 
         Parameters
         ----------
@@ -137,7 +137,8 @@ class Model(Value):
         (-3.0, {'scale': 1.0})
         """
         machine = self.for_log(log).compile()
-        theta, slots = machine.theta, {p.key: p.slot for p in machine.parameters}
+        theta = machine.theta
+        slots = {p.key: p.slot for p in machine.parameters}
         likelihood = machine.likelihood(machine.history(log, resolution, before_start))
         value, gradient = likelihood.value_and_gradient(theta, list(slots.values()))
         return value, dict(zip(slots, gradient.tolist(), strict=True))
@@ -151,7 +152,7 @@ class Model(Value):
         resolution: float | None = None,
         before_start: str = "unknown",
     ) -> Any:
-        """λ just before each time `t`, along one system's history. A frailty counts as 1.
+        """Give λ just before each time `t`, along one system's history. A frailty counts as 1.
 
         Parameters
         ----------
@@ -173,7 +174,8 @@ class Model(Value):
         >>> round(rc.Renewal(rc.Weibull(10, 2)).intensity(25, rc.EventLog([20, 30])), 6)
         0.1
         """
-        times, machine = _checks.ages("t", t), self.for_log(log).compile()
+        times = _checks.ages("t", t)
+        machine = self.for_log(log).compile()
         log_rates = machine.trace(times, machine.history(log, resolution, before_start), system)[0]
         with np.errstate(over="ignore"):
             return _checks.like(times, np.exp(log_rates))
@@ -187,7 +189,7 @@ class Model(Value):
         resolution: float | None = None,
         before_start: str = "unknown",
     ) -> Any:
-        """∫ λ over the time watched up to each time `t`, along one system's history.
+        """Integrate λ over the time watched up to each time `t`, along one system's history.
 
         Parameters
         ----------
@@ -209,13 +211,14 @@ class Model(Value):
         >>> round(rc.Renewal(rc.Weibull(10, 2)).cumulative_intensity(25, rc.EventLog([20, 30])), 6)
         4.25
         """
-        times, machine = _checks.ages("t", t), self.for_log(log).compile()
+        times = _checks.ages("t", t)
+        machine = self.for_log(log).compile()
         history = machine.history(log, resolution, before_start)
         return _checks.like(times, machine.trace(times, history, system)[2])
 
 
 def as_model(model: object) -> Model:
-    """The `model` argument of a verb, which may be a `Fit`."""
+    """Read the `model` argument of a verb, which may be a `Fit`."""
     found = model if isinstance(model, Model) else getattr(model, "model", model)
     if not isinstance(found, Model):
         raise ModelError(

@@ -9,10 +9,10 @@ from repaircore.engine.parts.part import Term
 
 
 class Baseline(Value):
-    _kind: ClassVar[int]
+    _kind: ClassVar[Family]
 
     def compile(self, prefix: str = "") -> Term:
-        """The baseline in the engine's terms, with this prefix on its keys."""
+        """State the baseline in the engine's terms, with this prefix on its keys."""
         return Term(self._kind, tuple(prefix + name for name in domains(self)))
 
 

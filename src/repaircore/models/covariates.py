@@ -63,8 +63,9 @@ class WithCovariates(Model):
     def _coefficients(self, name: str) -> list[Parameter]:
         beta = self.coefficients[name]
         levels = list(beta.items()) if isinstance(beta, Mapping) else [(None, beta)]
-        skips = bool(levels) and levels[0][0] is not None and levels[0][1] == 0
-        return [Parameter(_key(name, level), b, _COEFFICIENT) for level, b in levels[skips:]]
+        if levels and levels[0][0] is not None and levels[0][1] == 0:
+            del levels[0]  # the reference
+        return [Parameter(_key(name, level), b, _COEFFICIENT) for level, b in levels]
 
     @property
     def params(self) -> dict[str, Setting]:
@@ -84,7 +85,8 @@ class WithCovariates(Model):
     def compile(self) -> Machine:
         covariates, settings = [], []
         for name, beta in self.coefficients.items():
-            settings += (own := self._coefficients(name))
+            own = self._coefficients(name)
+            settings += own
             levels = tuple(beta) if isinstance(beta, Mapping) else None
             covariates.append(Covariate(name, tuple(p.key for p in own), levels))
         return self.base.compile().with_covariates(covariates, settings)
@@ -95,11 +97,13 @@ def without_covariates(model: Model) -> Model:
 
 
 def with_covariates_of(log: EventLog, model: Model, names: Sequence[str] | None) -> Model:
-    """The model with a free coefficient for these covariates of the log (None: all)."""
+    """Give the model a free coefficient for these covariates of the log, or for all if None."""
     if names is None and any("coef." in key for key in model.params):
         return model
     coefficients: dict[str, Any] = {}
-    for name in [names] if isinstance(names, str) else log.covariates if names is None else names:
+    if isinstance(names, str):
+        names = [names]
+    for name in log.covariates if names is None else names:
         if name not in log.covariates:
             raise DataError(
                 f"the log has no covariate {name!r}: read it with {Remedy('covariates', [name])}"

@@ -7,18 +7,18 @@ from repaircore import _checks
 from repaircore._values import REMOVED, RETAINED, Setting, Value, parameter
 from repaircore.engine.parts.part import KEEP, RENEW, SINCE_PM, WHOLE, Action
 
-MAX_MEMORY = 1000
+MAX_MEMORY = 1000  # each remembered interval is a row of every system's state
 
 
 class Effect(Value):
     def compile(self, prefix: str = "") -> Action:
-        """The effect in the engine's terms, with this prefix on its key."""
+        """State the effect in the engine's terms, with this prefix on its key."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True, repr=False)
 class Perfect(Effect):
-    """As good as new: v⁺ = 0.
+    """The action leaves the system as good as new: v⁺ = 0.
 
     Examples
     --------
@@ -32,7 +32,7 @@ class Perfect(Effect):
 
 @dataclass(frozen=True, repr=False)
 class Minimal(Effect):
-    """As bad as old: v⁺ = v⁻.
+    """The action leaves the system as bad as old: v⁺ = v⁻.
 
     Examples
     --------

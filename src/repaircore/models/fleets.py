@@ -21,8 +21,8 @@ class Frailty(Model):
     model
         The model of an average system.
     variance
-        Of the factors, which are gamma distributed with mean 1. None, or a `Between`, leaves it to
-        be fitted.
+        The variance of the factors, which are gamma distributed with mean 1. None, or a `Between`,
+        leaves it to be fitted.
 
     Examples
     --------
@@ -89,7 +89,7 @@ class ByMode(Model):
                 raise ModelError(f"ByMode can't choose m in {model!r}: give a number")
 
     def _each(self) -> Mapping[str, Model]:
-        """By the prefix of their keys."""
+        """Give the models by the prefix of their keys."""
         if isinstance(self.models, Mapping):
             return {f"{mode}.": model for mode, model in self.models.items()}
         return {"": self.models}

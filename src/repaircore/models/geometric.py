@@ -39,12 +39,14 @@ class GeometricProcess(Model):
     ratio: Setting = parameter(RATIO)
 
     def compile(self) -> Machine:
-        return self._process(RENEW, speeds=True, gain=Gain.GEOMETRIC)
+        return self._machine(RENEW, speeds=True, gain=Gain.GEOMETRIC)
 
 
 @dataclass(frozen=True, repr=False)
 class GeometricReduction(Model):
-    """After N failures, the last at T, with r the `ratio`, λ(t) is
+    """Each repair multiplies the age or the intensity by a constant.
+
+    After N failures, the last at T, with r the `ratio`, λ(t) is
 
     - h(r^N t) if `of` is "age",
     - r^N h(t) if it is "intensity",
@@ -80,8 +82,8 @@ class GeometricReduction(Model):
 
     def compile(self) -> Machine:
         if self.of == "age":
-            return self._process(KEEP, speeds=True)
-        return self._process(RENEW if self.of == "renewal" else KEEP, gain=Gain.GEOMETRIC)
+            return self._machine(KEEP, speeds=True)
+        return self._machine(RENEW if self.of == "renewal" else KEEP, gain=Gain.GEOMETRIC)
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,10 +123,10 @@ class ExtendedPoisson(Model):
             raise ModelError("ExtendedPoisson's alpha and beta are both 0; make one positive")
 
     def compile(self) -> Machine:
-        return self._process(RENEW, terms=(Term(Family.EXPONENTIAL),), gain=Gain.MIXTURE)
+        return self._machine(RENEW, terms=(Term(Family.EXPONENTIAL),), gain=Gain.MIXTURE)
 
     def count_distribution(self, t: float, n: ArrayLike) -> Any:
-        """The chance of exactly `n` failures by the time `t`.
+        """Give the chance of exactly `n` failures by the time `t`.
 
         Parameters
         ----------
@@ -147,7 +149,7 @@ class ExtendedPoisson(Model):
         return _checks.like(counts, np.maximum(-np.diff(reached), 0)[counts.astype(int)])
 
     def failure_time_cdf(self, t: ArrayLike, n: int) -> Any:
-        """The chance that failure number `n` has come by each time `t`.
+        """Give the chance that failure number `n` has come by each time `t`.
 
         Parameters
         ----------
@@ -170,7 +172,7 @@ class ExtendedPoisson(Model):
         return _checks.like(times, np.array(chances))
 
     def no_failure_chance(self, start: float, end: float) -> float:
-        """The chance that a system that was new at 0 has no failure from `start` to `end`.
+        """Give the chance that a system that was new at 0 has no failure from `start` to `end`.
 
         Parameters
         ----------
@@ -198,7 +200,7 @@ class ExtendedPoisson(Model):
             return float(np.maximum(-np.diff(reached), 0) @ np.exp(-rates * width))
 
     def _reached(self, t: float, counts: Ints, least: int) -> Floats:
-        """P(N(t) ≥ n) for n from 0 to one past the largest of `counts`."""
+        """Give P(N(t) ≥ n) for n from 0 to one past the largest of `counts`."""
         top = max(_checks.whole("n", n, least, birth.MAX_STATES - 1) for n in counts.ravel())
         reached = self.compile().count_chances(t, top + 1)
         assert reached is not None

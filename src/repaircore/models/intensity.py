@@ -41,7 +41,7 @@ class IntensityReduction(Model):
         vars(self)["memory"] = check_memory(self.memory)
 
     def compile(self) -> Machine:
-        return self._process(KEEP, memory=self.memory or WHOLE)
+        return self._machine(KEEP, memory=self.memory or WHOLE)
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +69,7 @@ class ProportionalIntensity(Model):
     gamma: Setting = parameter(Domain("exponent", neutral=0.0))
 
     def compile(self) -> Machine:
-        return self._process(KEEP, gain=Gain.EXPONENT)
+        return self._machine(KEEP, gain=Gain.EXPONENT)
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,7 +96,7 @@ class ModulatedRenewal(Model):
 
     def compile(self) -> Machine:
         terms = (Term(Family.LOGLINEAR, ("a", "c")),)
-        return self._process(RENEW, terms=terms, law=("b",), gain=Gain.TREND)
+        return self._machine(RENEW, terms=terms, law=("b",), gain=Gain.TREND)
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,8 +108,8 @@ class TrendRenewal(Model):
     trend
         The baseline whose cumulative hazard is H.
     shape
-        Of the gaps. 1 is `Poisson(trend)`; above it failures come more evenly, and below it in
-        clusters. None, or a `Between`, leaves it to be fitted.
+        The shape of the gaps. 1 is `Poisson(trend)`; above it failures come more evenly, and below
+        it in clusters. None, or a `Between`, leaves it to be fitted.
 
     References
     ----------
@@ -126,4 +126,4 @@ class TrendRenewal(Model):
     _baselines: ClassVar = {"trend": "trend."}
 
     def compile(self) -> Machine:
-        return self._process(KEEP, gain=Gain.RESCALED)
+        return self._machine(KEEP, gain=Gain.RESCALED)

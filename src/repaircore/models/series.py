@@ -15,7 +15,7 @@ from repaircore.errors import ModelError
 from repaircore.models.base import Model
 from repaircore.models.baselines import Baseline
 
-MAX_PARTS = 200
+MAX_PARTS = 200  # each part is a row of every system's state, and a term of every hazard
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,10 +42,10 @@ class VirtualSeries(Model):
     _baselines: ClassVar = {"component": "component.", "remainder": "remainder."}
 
     def compile(self) -> Machine:
-        return self._process(RENEW, pm={None: RENEW})
+        return self._machine(RENEW, pm={None: RENEW})
 
     def mean_time_to_repair(self, t: ArrayLike = 0.0) -> Any:
-        """The mean time to the next failure.
+        """Work out the mean time to the next failure.
 
         With S the survival, it is ∫ S_component(z) S_remainder(t + z) / S_remainder(t) dz.
 
@@ -70,7 +70,7 @@ class VirtualSeries(Model):
         return _checks.like(ages, Wait(terms, np.zeros(ages.size)).mean())
 
     def mean_time_between_repairs(self) -> float:
-        """The mean gap, which is steady only if the remainder's hazard is constant."""
+        """Work out the mean gap, which is steady only if the remainder's hazard is constant."""
         if not self.compile().part.hazards[1].is_constant:
             raise ModelError(
                 "the remainder ages, so the mean gap changes with age: use mean_time_to_repair(t)"
@@ -123,4 +123,4 @@ class PartiallyRenewing(Model):
     def compile(self) -> Machine:
         if not isinstance(self.m, int):
             raise ModelError(f"{self!r} has no single m: give a number, or use rc.fit first")
-        return self._process(RENEW, copies=self.m)
+        return self._machine(RENEW, copies=self.m)

@@ -39,7 +39,7 @@ class Poisson(Model):
     baseline: Baseline
 
     def compile(self) -> Machine:
-        return self._process(KEEP)
+        return self._machine(KEEP)
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +60,7 @@ class Renewal(Model):
     baseline: Baseline
 
     def compile(self) -> Machine:
-        return self._process(RENEW)
+        return self._machine(RENEW)
 
 
 def _prefix(kind: str | None) -> str:
@@ -108,10 +108,10 @@ class VirtualAge(Model):
                 )
 
     def _pms(self) -> Mapping[Any, Effect]:
-        """By kind, in which None stands for every kind."""
-        return (
-            self.pm if isinstance(self.pm, Mapping) else {} if self.pm is None else {None: self.pm}
-        )
+        """Give the PM effects by kind, in which None stands for every kind."""
+        if isinstance(self.pm, Mapping):
+            return self.pm
+        return {} if self.pm is None else {None: self.pm}
 
     def _effects(self) -> list[tuple[Effect, str]]:
         return [(self.repair, "repair."), *((pm, _prefix(k)) for k, pm in self._pms().items())]
@@ -120,14 +120,14 @@ class VirtualAge(Model):
         return super()._parameters() + [p for pair in self._effects() for p in parameters_of(*pair)]
 
     def with_params(self, params: Mapping[str, Any]) -> Self:
-        parts = [(self.baseline, ""), *self._effects()]
-        baseline, repair, *pms = (replace(part, **changes(part, params, k)) for part, k in parts)
+        owners = [(self.baseline, ""), *self._effects()]
+        baseline, repair, *pms = (replace(x, **changes(x, params, key)) for x, key in owners)
         pm: Any = dict(zip(self._pms(), pms, strict=True))
         return type(self)(baseline, repair, pm.get(None, pm or None))  # type: ignore[arg-type]
 
     def compile(self) -> Machine:
         pm = {"" if k == "pm" else k: pm.compile(_prefix(k)) for k, pm in self._pms().items()}
-        return self._process(self.repair.compile("repair."), pm=pm)
+        return self._machine(self.repair.compile("repair."), pm=pm)
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,4 +151,4 @@ class BrownProschan(Model):
     p: Setting = parameter(Domain("fraction", 0, 1))
 
     def compile(self) -> Machine:
-        return self._process(RENEW, hidden=True)
+        return self._machine(RENEW, hidden=True)

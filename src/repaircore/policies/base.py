@@ -14,7 +14,7 @@ from repaircore.engine.rule import Rule, Trigger
 from repaircore.errors import ModelError
 
 Choice = float | Iterable[float] | Between | None
-MAX_CANDIDATES = 10_000
+MAX_CANDIDATES = 10_000  # a search prices each one, and past this a `Between` is far quicker
 
 
 def _choice(name: str, value: Any, check: Callable[[str, Any], float]) -> Any:
@@ -24,7 +24,8 @@ def _choice(name: str, value: Any, check: Callable[[str, Any], float]) -> Any:
         return value
     value = value.tolist() if isinstance(value, np.ndarray) else value
     if isinstance(value, Iterable) and not isinstance(value, str):
-        if not 0 < len(values := list(value)) <= MAX_CANDIDATES:
+        values = list(value)
+        if not 0 < len(values) <= MAX_CANDIDATES:
             raise ModelError(f"{name} has {len(values)} candidates; give 1 to {MAX_CANDIDATES:,}")
         return tuple(sorted({check(name, item) for item in values}))
     return check(name, value)
@@ -53,24 +54,24 @@ class Policy(Value):
         return _checks.positive(name, value, infinite=True)
 
     def compile(self) -> Rule:
-        """The policy in the engine's terms."""
+        """State the policy in the engine's terms."""
         threshold, cycles = (getattr(self, name) if name else math.inf for name in self._names)
         return Rule(self._trigger, threshold, cycles, self.kind, self._names, self)
 
     def with_rule(self, rule: Rule) -> Self:
-        """A copy with the threshold and the cycles of a rule."""
+        """Make a copy with the threshold and the cycles of a rule."""
         return replace(self, **rule.settings)
 
     def settings(self) -> dict[str, Any]:
-        """As plain data."""
+        """Give its settings as plain data."""
         return arguments(self)
 
     def as_cycle(self) -> "Policy":
-        """The policy as planning reads it, where it has to go on for ever."""
+        """Give the policy as planning reads it, where it has to go on for ever."""
         return self
 
     def describe(self, unit: str | None = None) -> Note:
-        """The policy as an instruction.
+        """Word the policy as an instruction.
 
         Parameters
         ----------

@@ -15,7 +15,7 @@ from repaircore.policies.base import Choice, Policy
 
 @dataclass(frozen=True, repr=False)
 class Periodic(Policy):
-    """PM at a fixed interval, and a replacement in place of one of them.
+    """Service at a fixed interval, and replace in place of one of the services.
 
     With τ the interval and k the cycles, the cost rate is
     (replacement + (k − 1) pm + repair E N(kτ)) / kτ.
@@ -27,7 +27,7 @@ class Periodic(Policy):
     cycles
         Which action is the replacement: 1 for no PM, inf to never replace.
     kind
-        Of PM, for a model that has several.
+        The kind of PM, for a model that has several.
 
     References
     ----------
@@ -43,12 +43,14 @@ class Periodic(Policy):
     cycles: Choice = None
     _: KW_ONLY
     kind: str | None = None
-    _trigger, _names, _wording = Trigger.PERIODIC, ("interval", "cycles"), "periodic"
+    _trigger = Trigger.PERIODIC
+    _names = ("interval", "cycles")
+    _wording = "periodic"
 
 
 @dataclass(frozen=True, repr=False)
 class AfterLastRepair(Policy):
-    """PM when `interval` has passed since the last repair or PM. It never replaces.
+    """Service when `interval` has passed since the last repair or PM. It never replaces.
 
     Parameters
     ----------
@@ -56,7 +58,7 @@ class AfterLastRepair(Policy):
         The time without a failure that brings a PM. None, a list or a `Between` leaves it to be
         optimised.
     kind
-        Of PM, for a model that has several.
+        The kind of PM, for a model that has several.
 
     References
     ----------
@@ -71,7 +73,9 @@ class AfterLastRepair(Policy):
     interval: Choice = None
     _: KW_ONLY
     kind: str | None = None
-    _trigger, _names, _wording = Trigger.AFTER_ACTION, ("interval", None), "after_last_repair"
+    _trigger = Trigger.AFTER_ACTION
+    _names = ("interval", None)
+    _wording = "after_last_repair"
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +103,9 @@ class ReplaceAtFailure(Policy):
     n: Choice = None
     pm_interval: Choice = math.inf
     kind = None
-    _trigger, _names, _wording = Trigger.AT_FAILURE, ("pm_interval", "n"), "replace_at_failure"
+    _trigger = Trigger.AT_FAILURE
+    _names = ("pm_interval", "n")
+    _wording = "replace_at_failure"
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,7 +118,7 @@ class _AtLevel(Policy):
 
 @dataclass(frozen=True, repr=False)
 class AtVirtualAge(_AtLevel):
-    """PM when the virtual age reaches `level`; the `cycles`-th is a replacement.
+    """Service when the virtual age reaches `level`; the `cycles`-th is a replacement.
 
     Parameters
     ----------
@@ -121,7 +127,7 @@ class AtVirtualAge(_AtLevel):
     cycles
         Which action is the replacement: 1 for no PM, inf to never replace.
     kind
-        Of PM, for a model that has several.
+        The kind of PM, for a model that has several.
 
     Examples
     --------
@@ -129,12 +135,13 @@ class AtVirtualAge(_AtLevel):
     Replace when the virtual age reaches 800 hours, with no PM.
     """
 
-    _trigger, _wording = Trigger.AT_AGE, "at_virtual_age"
+    _trigger = Trigger.AT_AGE
+    _wording = "at_virtual_age"
 
 
 @dataclass(frozen=True, repr=False)
 class AtIntensity(_AtLevel):
-    """PM when the failure intensity reaches `level`; the `cycles`-th is a replacement.
+    """Service when the failure intensity reaches `level`; the `cycles`-th is a replacement.
 
     Parameters
     ----------
@@ -143,7 +150,7 @@ class AtIntensity(_AtLevel):
     cycles
         Which action is the replacement: 1 for no PM, inf to never replace.
     kind
-        Of PM, for a model that has several.
+        The kind of PM, for a model that has several.
 
     Examples
     --------
@@ -151,12 +158,13 @@ class AtIntensity(_AtLevel):
     Replace when the failure intensity reaches 0.01, with no PM.
     """
 
-    _trigger, _wording = Trigger.AT_INTENSITY, "at_intensity"
+    _trigger = Trigger.AT_INTENSITY
+    _wording = "at_intensity"
 
 
 @dataclass(frozen=True, repr=False)
 class AtFailureProbability(_AtLevel):
-    """PM when the chance of a failure since the last action reaches `level`.
+    """Service when the chance of a failure since the last action reaches `level`.
 
     Parameters
     ----------
@@ -165,7 +173,7 @@ class AtFailureProbability(_AtLevel):
     cycles
         Which action is the replacement: 1 for no PM, inf to never replace.
     kind
-        Of PM, for a model that has several.
+        The kind of PM, for a model that has several.
 
     Examples
     --------
@@ -173,7 +181,8 @@ class AtFailureProbability(_AtLevel):
     0.2
     """
 
-    _trigger, _wording = Trigger.AT_AREA, "at_failure_probability"
+    _trigger = Trigger.AT_AREA
+    _wording = "at_failure_probability"
 
     def _check_threshold(self, name: str, value: Any) -> float:
         return 1.0 if _checks.is_number(value) and value == 1 else _checks.fraction(name, value)
@@ -181,7 +190,7 @@ class AtFailureProbability(_AtLevel):
 
 @dataclass(frozen=True, repr=False)
 class AtTimes(Policy):
-    """PM at each of `times`.
+    """Service at each of `times`.
 
     Parameters
     ----------
@@ -192,7 +201,7 @@ class AtTimes(Policy):
         Whether the last is a replacement, so that the schedule repeats. By default it is so in
         planning, which needs a cycle, and not in simulation.
     kind
-        Of PM, for a model that has several.
+        The kind of PM, for a model that has several.
 
     Examples
     --------
@@ -204,7 +213,9 @@ class AtTimes(Policy):
     _: KW_ONLY
     replace: bool | None = None
     kind: str | None = None
-    _trigger, _names, _wording = Trigger.TIMES, ("times", None), "at_times"
+    _trigger = Trigger.TIMES
+    _names = ("times", None)
+    _wording = "at_times"
 
     def __post_init__(self) -> None:
         if self.times is None:
@@ -231,7 +242,7 @@ class AtTimes(Policy):
 
 
 def as_policy(policy: object) -> Policy:
-    """The `policy` argument of a verb, which may be a `Plan`. None runs to failure."""
+    """Read the `policy` argument of a verb, which may be a `Plan`. None runs to failure."""
     found = Periodic(math.inf, math.inf) if policy is None else getattr(policy, "policy", policy)
     if not isinstance(found, Policy):
         raise ModelError(f"expected a policy such as rc.Periodic(500, 4); got {policy!r:.60}")

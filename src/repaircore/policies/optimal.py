@@ -25,7 +25,7 @@ class Optimal(Policy):
     Parameters
     ----------
     kind
-        Of PM, for a model that has several.
+        The kind of PM, for a model that has several.
     table, rules
         Leave these out. A plan's policy has its solution in `table`, and in `rules` the few rules
         that stand in for it. Either runs on any model that pools its failure modes.
@@ -41,14 +41,15 @@ class Optimal(Policy):
     kind: str | None = None
     table: DecisionTable | None = None
     rules: DecisionTable | None = None
-    _trigger, _names = Trigger.BY_TABLE, ("table", None)
+    _trigger = Trigger.BY_TABLE
+    _names = ("table", None)
 
     def __post_init__(self) -> None:
         if not all(isinstance(x, DecisionTable | None) for x in (self.table, self.rules)):
             raise ModelError("Optimal takes no settings: give rc.Optimal() to rc.optimize_policy")
 
     def __format__(self, spec: str) -> str:
-        parts = [f"kind={self.kind!r}"] * (self.kind is not None)
+        parts = [] if self.kind is None else [f"kind={self.kind!r}"]
         if self.table:
             parts.append(
                 "<rules>" if self.table.is_simple else f"<{self.table.waits.size:,} states>"
@@ -71,7 +72,7 @@ class Optimal(Policy):
         }
 
     def describe(self, unit: str | None = None, keeps_going: bool = False) -> Note:
-        """The policy's rules as an instruction.
+        """Word the policy's rules as an instruction.
 
         Parameters
         ----------
@@ -94,7 +95,6 @@ class Optimal(Policy):
         assert rules
         if rules.is_idle:
             return Note("run_to_failure")
-        names = "interval", "life", "last_repair", "keeps_due", "failures"
-        values = dict(zip(names, rules.rules, strict=True))
+        values = rules.rules._asdict()
         ends = dict.fromkeys(("life", "last_repair"), math.inf) if keeps_going else {}
         return Note("by_rules", unit=unit, **values | ends)

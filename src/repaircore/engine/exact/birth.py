@@ -14,16 +14,17 @@ from repaircore.data.columns import Floats, Ints
 
 MAX_STATES = 20_000
 _DAMPING = 24.0  # the aliasing error is exp(-24), and rounding grows by exp(12)
+_BLOCK = 64  # states worked out at once, between checks of whether the chances have settled
 _EULER = np.array([math.comb(30, j) for j in range(31)]) / 2**30
 
 
 def reach_chances(
     log_rates: Callable[[Ints], Floats], clock: float, cap: float = math.inf
 ) -> Floats | None:
-    """P(N ≥ n) at the time `clock` for n = 0, 1, ..., up to `cap` or to where it stops changing.
+    """Give P(N ≥ n) at the time `clock` for n from 0 up to `cap`, or until it stops changing.
 
-    The last is the chance of explosion, unless the cap came first. None if that takes more than
-    `MAX_STATES` states.
+    The last is the chance of explosion, unless the cap came first. The result is None if that
+    takes more than `MAX_STATES` states.
     """
     if clock == 0:
         return np.array([1.0, 0.0])
@@ -37,14 +38,14 @@ def reach_chances(
     weights = weights * math.exp(_DAMPING / 2) * (-1.0) ** k / s
     left = np.cumsum(waits[::-1])[::-1]  # the mean time that the later births take
     chances, transform = [np.ones(1)], np.ones(len(s), dtype=complex)
-    for first in range(0, size, 64):
-        block = transform * np.cumprod(1 / (1 + waits[first : first + 64, None] * s), axis=0)
+    for first in range(0, size, _BLOCK):
+        block = transform * np.cumprod(1 / (1 + waits[first : first + _BLOCK, None] * s), axis=0)
         transform = block[-1]
         chances.append(np.clip((block * weights).real.sum(axis=1), 0, 1))
         if chances[-1][-1] < 1e-10 * min(chances[1][0], 1):
             chances[-1][-1] = 0
             break
-        if first + 64 < size and left[first + 64] < 1e-13 and waits[-1] < 1e-18:
+        if first + _BLOCK < size and left[first + _BLOCK] < 1e-13 and waits[-1] < 1e-18:
             break
     else:
         if size < cap:

@@ -1,4 +1,4 @@
-"""Recognising the special cases of an intensity that need no simulation."""
+"""Recognises the special cases of an intensity that need no simulation."""
 
 import math
 from dataclasses import dataclass
@@ -8,9 +8,8 @@ import numpy as np
 
 from repaircore.data.columns import Floats
 from repaircore.engine.exact.waiting import Wait
-from repaircore.engine.kernels import codes
-from repaircore.engine.parts.part import Part
-from repaircore.engine.rule import Rule
+from repaircore.engine.parts.part import Gain, Part
+from repaircore.engine.rule import Rule, Trigger
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Gaps:
             return np.minimum(self.waits.mean() / self.speeds, 1e200).repeat(self.copies)
 
     def means(self, restart: float = np.inf) -> tuple[Floats, Floats]:
-        """Of each gap, and of the PMs in it, if a PM restarts the wait after `restart`."""
+        """Give the mean of each gap and of its PMs, if a PM restarts the wait after `restart`."""
         waits, speeds = self.waits, self.speeds
         with np.errstate(over="ignore", divide="ignore"):
             if restart == np.inf:
@@ -38,9 +37,9 @@ class Gaps:
 
 
 def _repair_keeps(part: Part, share: float) -> bool:
-    """Whether λ is one hazard times a gain by the count, and a repair leaves this much age."""
-    offset_or_trend = (part.memory or part.gain == codes.TREND) and part.strength
-    rescaled = part.gain == codes.RESCALED and part.strength != 1
+    """Tell whether λ is one hazard times a gain by the count, and a repair leaves this much age."""
+    offset_or_trend = (part.memory or part.gain == Gain.TREND) and part.strength
+    rescaled = part.gain == Gain.RESCALED and part.strength != 1
     if part.in_series or part.copies > 1 or offset_or_trend or rescaled:
         return False
     kept = 1 - part.strength if part.hidden else part.kept(part.repair)
@@ -53,17 +52,19 @@ def _goes_by_count(part: Part) -> bool:
 
 
 def is_birth_chain(part: Part) -> bool:
-    """Whether, without PM, λ = gain(N) h(t)."""
+    """Tell whether, without PM, λ = gain(N) h(t)."""
     return _goes_by_count(part) and not part.variance
 
 
 def is_deterministic(part: Part, rule: Rule) -> bool:
-    """Whether λ under this rule is the same on every path, apart from a frailty's factor.
+    """Tell whether λ under this rule is the same on every path, apart from a frailty's factor.
 
     One path without failures then gives the mean count. It is Poisson only without frailty.
     """
     constant = part.hazards[0].is_constant
-    blind = rule.trigger == codes.AT_INTENSITY or (rule.trigger == codes.AT_AGE and not constant)
+    blind = rule.trigger == Trigger.AT_INTENSITY or (
+        rule.trigger == Trigger.AT_AGE and not constant
+    )
     # A failure starts a new layer of age, which matters to a PM that reaches only some layers.
     layered = any(pm.reach > 0 and part.kept(pm) != 1 for pm in part.pm_actions)
     return (
@@ -75,7 +76,7 @@ def is_deterministic(part: Part, rule: Rule) -> bool:
 
 
 def pm_renews(part: Part) -> bool:
-    """Whether its one kind of PM always leaves the system as if new. A factor outlasts a PM."""
+    """Tell whether its one kind of PM always leaves it as if new. A factor outlasts a PM."""
     lasting = part.variance or not all(hazard.is_constant for hazard in part.hazards[1:])
     return not lasting and any(
         part.kept(pm) == 0 and (pm.reach < 0 or part.kept(part.repair) == 0)
@@ -84,8 +85,11 @@ def pm_renews(part: Part) -> bool:
 
 
 def first_wait(part: Part) -> Wait:
-    """For a new system's first failure, at a factor of 1. Under RESCALED, to the power 1/shape."""
-    if part.gain == codes.RESCALED:
+    """Give the wait for a new part's first failure, at a factor of 1.
+
+    Under RESCALED its integrated intensity is taken to the power 1/shape.
+    """
+    if part.gain == Gain.RESCALED:
         log_scale = part.log_multiplier / part.strength + math.lgamma(1 + 1 / part.strength)
         return Wait([(part.hazards[0], 0.0)], np.array([log_scale]))
     log_gain = part.log_gains(np.arange(1)) + np.log(part.copies)
@@ -93,7 +97,7 @@ def first_wait(part: Part) -> Wait:
 
 
 def independent_gaps(part: Part, count: int) -> Gaps | None:
-    """The first gaps between failures, if they are independent."""
+    """Give the first gaps between failures, if they are independent."""
     if part.variance:
         return None
     if not (part.hazards[1].is_constant if part.in_series else _repair_keeps(part, 0)):
@@ -111,4 +115,4 @@ def first_life(part: Part) -> tuple[float, float]:
     wait = first_wait(part)
     early, typical = wait.reaching(0.25), wait.reaching(1)
     spread = math.log(typical / early) / math.log(4) or 1.0
-    return typical, spread / (part.strength if part.gain == codes.RESCALED else 1)
+    return typical, spread / (part.strength if part.gain == Gain.RESCALED else 1)

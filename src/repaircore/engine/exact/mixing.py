@@ -10,27 +10,28 @@ import scipy
 from repaircore._remedies import PERIODIC
 from repaircore.data.columns import Floats
 from repaircore.engine.exact.long_run import NoLongRun
-from repaircore.engine.kernels import codes
-from repaircore.engine.parts.hazards import Hazard
-from repaircore.engine.parts.part import Part
+from repaircore.engine.parts.hazards import Family, Hazard
+from repaircore.engine.parts.part import Gain, Part
 from repaircore.engine.rule import Rule
 
 _ROOT = 8  # rates go as fractional powers of the factor, and are smooth in this root of it
+_CONSTANT_SHAPE = 1e9  # past this the factor's spread is under 0.004%, so one node will do
 
 
 @lru_cache(64)
 def gamma_nodes(shape: float, count: int) -> tuple[Floats, Floats]:
-    """Gauss's rule for a gamma variable of mean 1: the logs of its values, and their weights.
+    """Make Gauss's rule for a gamma variable of mean 1: the logs of its values, and weights.
 
     Lanczos's iteration finds it from a fine grid.
     """
-    if shape > 1e9:
+    if shape > _CONSTANT_SHAPE:
         return np.zeros(1), np.ones(1)
     width = min(1, shape**-0.5)
     steps = np.arange(-math.asinh(40 + 20 / shape), 3.6, 0.004)
     logs = width * np.sinh(steps)
     masses = np.cosh(steps) * np.exp(shape * (logs - np.expm1(logs)))
-    values, basis = np.expm1(logs / _ROOT), np.zeros((count, len(logs)))
+    values = np.expm1(logs / _ROOT)
+    basis = np.zeros((count, len(logs)))
     vector = np.sqrt(masses)
     for j in range(count):
         for _ in range(2):
@@ -42,30 +43,30 @@ def gamma_nodes(shape: float, count: int) -> tuple[Floats, Floats]:
 
 
 def mean_of_inverse(shape: float, power: float) -> float:
-    """E factor^-power, for a power below the shape."""
+    """Give the mean of factor^-power, for a power below the shape."""
     return float(shape**power * scipy.special.poch(shape, -power))
 
 
 def _power(hazard: Hazard) -> float:
-    if hazard.kind == codes.LOGNORMAL or hazard.is_defective:
+    if hazard.kind == Family.LOGNORMAL or hazard.is_defective:
         return math.inf
-    if hazard.kind == codes.WEIBULL:
+    if hazard.kind == Family.WEIBULL:
         return 1 / hazard.second
     return float(hazard.limit < math.inf)
 
 
 def _waiting_power(part: Part, rule: Rule) -> float:
     first, *others = part.hazards
-    if part.gain == codes.TREND:
+    if part.gain == Gain.TREND:
         first = first._replace(second=first.second + part.strength)
     power = min(map(_power, (first, *others)))
     if rule.restarts:
         return 1.0
-    if part.gain == codes.RESCALED:
+    if part.gain == Gain.RESCALED:
         return power / part.strength
-    if power and part.gain == codes.TREND and part.strength < 0:
+    if power and part.gain == Gain.TREND and part.strength < 0:
         return math.inf  # a long first gap shrinks the gain exponentially
-    if part.memory and part.strength == 1 and first.kind == codes.GAMMA:
+    if part.memory and part.strength == 1 and first.kind == Family.GAMMA:
         return math.inf  # a late failure leaves next to no intensity
     return power
 
@@ -92,13 +93,16 @@ def waiting_power(parts: Sequence[Part], rule: Rule, share_factor: bool) -> floa
 def growth_power(parts: Sequence[Part]) -> float:
     """Find a power of the factor that no rate of failure grows faster than."""
     hazards = [hazard for part in parts for hazard in part.hazards]
-    shapes = [h.second for h in hazards if h.kind in (codes.WEIBULL, codes.GAMMA)]
-    rescalings = [part.strength for part in parts if part.gain == codes.RESCALED]
+    shapes = [h.second for h in hazards if h.kind in (Family.WEIBULL, Family.GAMMA)]
+    rescalings = [part.strength for part in parts if part.gain == Gain.RESCALED]
     return max([2, *(1 / shape for shape in shapes)]) / min([1, *rescalings])
 
 
 def check_age_is_reached(part: Part, rule: Rule) -> None:
-    """If repairs hold the age down, a level takes up to exp(factor · H(level)) tries to reach."""
+    """Raise if the mean time to reach the rule's virtual age may be infinite.
+
+    If repairs hold the age down, a level takes up to exp(factor · H(level)) tries to reach.
+    """
     kept = part.kept(part.repair)
     if kept == 0 or (kept < 1 and part.repair.reach < 0):
         terms = (h.integral(0.0, rule.threshold, part.log_multiplier) for h in part.hazards)

@@ -16,32 +16,31 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from repaircore.data.columns import Floats
-from repaircore.engine.decision_table import KEEPS
+from repaircore.engine.decision_table import KEEPS, Second
 from repaircore.engine.exact.state_space import StateSpace
-from repaircore.engine.kernels import codes
 from repaircore.engine.kernels.builds import curves
 
 
 def has_renewal_equation(space: StateSpace) -> bool:
     repair = space.repair
-    return space.second != codes.BY_COUNT and (repair.reach == 1 or repair.q in (0, 1))
+    return space.second != Second.FAILURES and (repair.reach == 1 or repair.q in (0, 1))
 
 
 @cache
 def _places(nodes: int) -> Floats:
-    """A column of states from 0 to 1, whose roots are Chebyshev's extreme points."""
+    """Give a column of states from 0 to 1, whose roots are Chebyshev's extreme points."""
     return np.asarray(np.sin(np.linspace(0, np.pi / 2, nodes))[:, None] ** 4)
 
 
 @cache
 def _middles(cells: int) -> Floats:
-    """Where in an interval of 1 the last failure may be, after 0 for none."""
+    """List where in an interval of 1 the last failure may be, after 0 for none."""
     return np.maximum(np.arange(cells + 1) - 0.5, 0) / cells
 
 
 @cache
 def _stretches(cells: int) -> tuple[Floats, Floats]:
-    """The start and the length of those that `solve_renewals` needs, on three grids in turn."""
+    """Give the start and length of each stretch that `solve_renewals` needs, on three grids."""
     starts, ends = [], []
     for size in (cells // 4, cells // 2, cells):
         end, start = np.tril_indices(size + 1)
@@ -64,20 +63,23 @@ class _Moves(NamedTuple):
     @classmethod
     def of(cls, space: StateSpace, interval: float) -> Self:
         state, last, rest = np.eye(3)
-        left, pm = space.repair.after(state, last, state), space.pm or KEEPS
+        left = space.repair.after(state, last, state)
+        pm = space.pm or KEEPS
         serviced = pm.after(left, interval * rest - last, state).tolist()
         return cls(
             tuple(left[:2].tolist()), tuple(serviced), float(pm.after(state, rest, state)[0])
         )
 
     def onwards(self, last: Floats) -> tuple[Floats, Floats]:
-        """The slope and the shift that take one PM's state to the next's."""
+        """Give the slope and the shift that take one PM's state to the next's."""
         by_state, by_last, shift = self.serviced
         return np.where(last > 0, by_state, self.kept), by_last * last + shift
 
     def spans(self, interval: float, cycles: int) -> Floats:
-        """The least and the greatest state in which each interval can start."""
-        (a, by_last, b), low, high, spans = self.serviced, 0.0, 0.0, []
+        """Find the least and the greatest state in which each interval can start."""
+        a, by_last, b = self.serviced
+        low = high = 0.0
+        spans = []
         for _ in range(cycles):
             spans.append((max(low, 0.0), high))
             low = min(self.kept * low, a * low + min(by_last * interval, 0)) + b
@@ -89,18 +91,21 @@ class _Moves(NamedTuple):
 def mean_failures(
     space: StateSpace, interval: float, cycles: int, cells: int, nodes: int
 ) -> tuple[Floats, Floats]:
-    """By the end of each interval, and a generous estimate of their errors.
+    """Give the mean failures by the end of each interval, and generous estimates of their errors.
 
     An interval is cut into `cells`, a multiple of 4, and solved for an odd number of `nodes`.
     """
-    moves, (starts, lengths) = _Moves.of(space, interval), _stretches(cells)
-    spans, (by_state, by_last) = moves.spans(interval, cycles), moves.repaired
+    moves = _Moves.of(space, interval)
+    starts, lengths = _stretches(cells)
+    spans = moves.spans(interval, cycles)
+    by_state, by_last = moves.repaired
     states = spans.max() * _places(nodes if spans.max() else 1)
     ages = states * np.where(starts > 0, by_state, 1) + by_last * interval * starts
     survival = np.exp(-space.area(ages, np.zeros(1, int), interval * lengths))
     found, first = [], 0
     for size in (cells // 4, cells // 2, cells):
-        known, first = curves.solve_renewals(survival, first, size), first + size * (size + 3) // 2
+        known = curves.solve_renewals(survival, first, size)
+        first += size * (size + 3) // 2
         onwards = moves.onwards(interval * _middles(size))
         found.append(curves.carry_renewals(known, *onwards, spans).cumsum())
     fewer = curves.carry_renewals(known[::2].copy(), *onwards, spans).cumsum()

@@ -1,4 +1,4 @@
-"""The versions, the machine and the build of the kernels in use."""
+"""Reports the versions, the computer and the build of the kernels in use."""
 
 import os
 import platform

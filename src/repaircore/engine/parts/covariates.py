@@ -1,4 +1,4 @@
-"""From the values of covariates to the columns that their coefficients multiply."""
+"""Turns the values of covariates into the columns that their coefficients multiply."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ class Covariate(NamedTuple):
     levels: tuple[str, ...] | None = None  # of a category. The last ones have the coefficients
 
     def values(self, given: Mapping[str, Any] | None, size: int) -> Any:
-        """A number or a level for each of `size` systems."""
+        """Read a number or a level for each of `size` systems."""
         name = self.name
         if not isinstance(given, Mapping) or name not in given:
             raise ModelError(
@@ -36,16 +36,19 @@ class Covariate(NamedTuple):
             raise ModelError(
                 f"covariate {name!r} is {given[name]!r:.40}; give one finite value{each}"
             )
-        if self.levels is not None and (unknown := set(values).difference(self.levels)):
-            choices = ", ".join(self.levels)
-            raise ModelError(f"{name} has no level {min(unknown)!r}; choose {choices}")
+        if self.levels is not None:
+            unknown = set(values).difference(self.levels)
+            if unknown:
+                choices = ", ".join(self.levels)
+                raise ModelError(f"{name} has no level {min(unknown)!r}; choose {choices}")
         return values
 
 
 def design(covariates: Sequence[Covariate], given: Mapping[str, Any] | None, size: int) -> Floats:
     lines = []
     for covariate in covariates:
-        values, (_, keys, levels) = covariate.values(given, size), covariate
+        values = covariate.values(given, size)
+        _, keys, levels = covariate
         if levels is None:
             lines.append(values)
         else:

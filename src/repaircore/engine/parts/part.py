@@ -19,7 +19,7 @@ from repaircore.data.columns import Floats, Ints
 from repaircore.engine.kernels import codes
 from repaircore.engine.kernels.codes import EFFECTS, ONE, OWN, VARIANCE, ZERO
 from repaircore.engine.parts.covariates import Covariate, design
-from repaircore.engine.parts.hazards import Hazard
+from repaircore.engine.parts.hazards import Family, Hazard
 from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
 
@@ -42,12 +42,12 @@ class Gain(IntEnum):
 class Term(NamedTuple):
     """A hazard of some kind, with the keys of its parameters. With none, it is 1."""
 
-    kind: int
+    kind: Family
     keys: tuple[str, ...] = ()
 
 
 class Action(NamedTuple):
-    """It multiplies the age within `reach` by `share`: 0, 1, or the key of a parameter."""
+    """An action multiplies the age within `reach` by `share`: 0, 1, or the key of a parameter."""
 
     reach: int
     share: int | str
@@ -58,15 +58,15 @@ RENEW, KEEP = Action(WHOLE, 0), Action(WHOLE, 1)
 
 
 class Form(NamedTuple):
-    """What the kernels read. src/_ext/form.pxd explains it."""
+    """The kernels read a part in this form. src/_ext/form.pxd explains it."""
 
-    kinds: tuple[int, int]
+    kinds: tuple[Family, Family]
     actions: tuple[tuple[int, int, bool], ...]  # by event code: reach, slot, removes
     terms: int
     rotates: bool
     hidden: bool
     speeds: bool
-    gain: int
+    gain: Gain
     memory: int
     depth: int
     tracks_pm: bool
@@ -133,11 +133,17 @@ class Part:
         actions = self.repair, idle, idle, idle, *self.pm_actions
         reaches = [action.reach for action in (self.repair, *self.pm.values())]
         return Form(
-            (self.terms[0].kind, self.terms[-1].kind),
-            tuple((a.reach, self.slots[a.share], a.removes) for a in actions),
-            max(self.copies, len(self.terms)),
-            *(self.copies > 1, self.hidden, self.speeds, self.gain, self.memory),
-            *(max(0, *reaches), SINCE_PM in reaches, bool(self.frailty)),
+            kinds=(self.terms[0].kind, self.terms[-1].kind),
+            actions=tuple((a.reach, self.slots[a.share], a.removes) for a in actions),
+            terms=max(self.copies, len(self.terms)),
+            rotates=self.copies > 1,
+            hidden=self.hidden,
+            speeds=self.speeds,
+            gain=self.gain,
+            memory=self.memory,
+            depth=max(0, *reaches),
+            tracks_pm=SINCE_PM in reaches,
+            frail=bool(self.frailty),
         )
 
     @cached_property
@@ -152,12 +158,12 @@ class Part:
     @property
     def is_scalable(self) -> bool:
         """Whether its terms' first parameters can multiply the whole intensity by any factor."""
-        invertible = all(term.kind < codes.LOGNORMAL for term in self.terms) and bool(self.terms)
-        return invertible and not self.hidden and self.gain != codes.RESCALED
+        invertible = all(term.kind < Family.LOGNORMAL for term in self.terms) and bool(self.terms)
+        return invertible and not self.hidden and self.gain != Gain.RESCALED
 
     @property
     def pm_actions(self) -> list[Action]:
-        """One for each kind in use."""
+        """The action of each kind of PM in use."""
         return [self.pm.get(kind) or self.pm[None] for kind in self.pm_kinds]
 
     @property
@@ -167,27 +173,29 @@ class Part:
 
     @property
     def variance(self) -> float:
-        """Of each life's factor on the intensity: 0 without frailty."""
+        """The variance of each life's factor on the intensity, which is 0 without frailty."""
         return float(self.theta[VARIANCE])
 
     def kept(self, action: Action) -> float:
-        """The share of the age within its reach that an action leaves; NaN if that is free."""
+        """Give the share of the age within its reach that an action leaves, or NaN if it's free."""
         share = float(self.template[self.slots[action.share]])
         return 1 - share if action.removes else share
 
     def log_gains(self, failures: Ints) -> Floats:
-        """The log of the gain after so many failures, where it depends on their number alone."""
-        if self.gain == codes.MIXTURE:
+        """Give the log of the gain after so many failures, if it goes by their number alone."""
+        if self.gain == Gain.MIXTURE:
             with np.errstate(divide="ignore"):
                 rate, alpha, a, beta, b = np.log(self.theta[OWN:ZERO])
             return rate + np.logaddexp(alpha + a * failures, beta + b * failures)
-        step = math.log(self.strength) if self.gain == codes.GEOMETRIC else self.strength
-        return np.multiply(failures, step * (self.gain in (codes.GEOMETRIC, codes.EXPONENT)))
+        step = math.log(self.strength) if self.gain == Gain.GEOMETRIC else self.strength
+        return np.multiply(failures, step * (self.gain in (Gain.GEOMETRIC, Gain.EXPONENT)))
 
     def with_pm(self, kinds: Sequence[str]) -> Self:
-        """Ready for these kinds of PM, in the order of their event codes."""
-        if len(kinds) > codes.MAX_PM_KINDS:
-            raise ModelError(f"there are {len(kinds)} kinds of PM; merge them into at most 64")
+        """Make it ready for these kinds of PM, in the order of their event codes."""
+        if len(kinds) > MAX_PM_KINDS:
+            raise ModelError(
+                f"there are {len(kinds)} kinds of PM; merge them into at most {MAX_PM_KINDS}"
+            )
         if kinds and not self.pm:
             effect = Remedy("pm_effect", "KijimaI()", call="pm=rc.KijimaI()")
             raise ModelError(
@@ -201,7 +209,8 @@ class Part:
                     f"pm has no effect for the kind {kind or 'pm'!r}: add it to the dict, or give "
                     f"the policy a {Remedy('kind')} that the model has"
                 )
-        if (kinds := tuple(kinds)) != self.pm_kinds and kinds not in self._by_pm_kinds:
+        kinds = tuple(kinds)
+        if kinds != self.pm_kinds and kinds not in self._by_pm_kinds:
             self._by_pm_kinds[kinds] = replace(self, pm_kinds=kinds)
         return self._by_pm_kinds.get(kinds, self)
 
@@ -229,7 +238,7 @@ class Part:
         return replace(self, settings=settings)
 
     def design(self, covariates: Mapping[str, Any] | None, size: int) -> Floats:
-        """A line for each coefficient, with the value that it multiplies for `size` systems."""
+        """Give a line for each coefficient: the values that it multiplies in `size` systems."""
         return design(self.covariates, covariates, size)
 
     def log_multipliers(self, design: Floats, thetas: Floats) -> Floats:
@@ -253,7 +262,7 @@ class Part:
     def at_constant_rate(self, rate: float) -> "Part":
         """Make a part that fails at this rate whatever is done, and has the same kinds of PM."""
         scale = Parameter("scale", 1 / max(rate, 1e-300), SCALE)
-        terms = (Term(codes.EXPONENTIAL, ("scale",)),)
+        terms = (Term(Family.EXPONENTIAL, ("scale",)),)
         return Part(self.source, [scale], terms, (), KEEP, dict.fromkeys(self.pm, KEEP))
 
     def check_simulable(self) -> None:
@@ -275,12 +284,12 @@ class Part:
         return max(hazard.peak for hazard in self.hazards)
 
     def with_remainder(self, rate: float) -> Self:
-        """With a constant hazard in place of the second term's."""
+        """Put a constant hazard in place of the second term's."""
         first, second = self.terms
         settings = [p for p in self.settings if p.key not in second.keys[1:]]
         scale = 1 / max(rate, 1e-300)
         settings = [p._replace(value=scale) if p.key == second.keys[0] else p for p in settings]
-        constant = Term(codes.EXPONENTIAL, second.keys[:1])
+        constant = Term(Family.EXPONENTIAL, second.keys[:1])
         return replace(self, settings=settings, terms=(first, constant))
 
     def with_frailty(self, variance: Parameter) -> Self:
@@ -298,7 +307,7 @@ class Part:
         return replace(self, settings=[*self.settings, *own], covariates=covariates)
 
     def with_prefix(self, prefix: str) -> Self:
-        """With this before each of its keys."""
+        """Put this before each of its keys."""
 
         def keys(names: Sequence[str]) -> tuple[str, ...]:
             return tuple(prefix + name for name in names)
@@ -318,7 +327,7 @@ class Part:
         )
 
     def repair_extremes(self, pm_kinds: tuple[str, ...] = ()) -> dict[str, tuple[str, float]]:
-        """The key and value that make a repair "perfect" or "minimal", if one parameter does.
+        """Find the key and value that make a repair "perfect" or "minimal", if one parameter does.
 
         An effect of limited reach is perfect only if the PMs in use leave no age behind.
         """
@@ -326,17 +335,17 @@ class Part:
         if isinstance(repair.share, str):
             ends = {"perfect": float(repair.removes), "minimal": float(not repair.removes)}
             pms = self.with_pm(pm_kinds).pm_actions
-            if repair.reach != codes.WHOLE and any(self.kept(pm) != 0 for pm in pms):
+            if repair.reach != WHOLE and any(self.kept(pm) != 0 for pm in pms):
                 del ends["perfect"]
             return {name: (repair.share, value) for name, value in ends.items()}
         if self.hidden:
             return {"perfect": (self.law[0], 1.0), "minimal": (self.law[0], 0.0)}
         if len(self.law) != 1:
             return {}
-        if self.gain == codes.RESCALED:
+        if self.gain == Gain.RESCALED:
             return {"minimal": (self.law[0], 1.0)}
-        neutral = (self.law[0], float(self.speeds or self.gain == codes.GEOMETRIC))
+        neutral = (self.law[0], float(self.speeds or self.gain == Gain.GEOMETRIC))
         found = {"perfect" if repair == RENEW else "minimal": neutral}
-        if self.gain == codes.TREND:
+        if self.gain == Gain.TREND:
             found["minimal"] = (self.terms[0].keys[1], 0.0)
         return found

@@ -15,14 +15,8 @@ from numpy.polynomial.chebyshev import chebpts1, chebpts2
 
 from repaircore.data.columns import Floats, Ints, Mask
 from repaircore.engine.kernels import codes
-from repaircore.engine.kernels.codes import (
-    GAMMA,
-    LOGNORMAL,
-    SHAPE_ORDER,
-    SPLINE_CELLS,
-    SPLINE_ORDER,
-)
-from repaircore.engine.parts.hazards import Hazard
+from repaircore.engine.kernels.codes import SHAPE_ORDER, SPLINE_CELLS, SPLINE_ORDER
+from repaircore.engine.parts.hazards import Family, Hazard
 from repaircore.engine.parts.part import Form
 
 TOLERANCE = 1e-12  # in log H, or that share of |log H| / 10 if it is more
@@ -33,30 +27,33 @@ Panels = dict[int, Floats]  # each by spline, cell, power of the shape if it is 
 
 
 def tables(form: Form, theta: Floats) -> tuple[Panels, Panels]:
-    """For the first term and for the others. A line's numbers don't depend on the other lines."""
+    """Give the tables for the first term and for the others.
+
+    The numbers for one line of `theta` don't depend on the other lines.
+    """
     first = _panels(form.kinds[0], theta[..., 1])
     if form.terms == 1 or form.rotates:
         return first, first
     return first, _panels(form.kinds[1], theta[..., 3])
 
 
-def _panels(kind: int, shapes: Floats) -> Panels:
-    if kind == LOGNORMAL:
+def _panels(kind: Family, shapes: Floats) -> Panels:
+    if kind == Family.LOGNORMAL:
         return {0: _lognormal_table()}
-    if kind != GAMMA:
+    if kind != Family.GAMMA:
         return {}
     needed = np.unique(_panel_of(shapes)).tolist()
     return {panel: _gamma_panel(panel) for panel in needed if 0 <= panel < codes.SHAPE_PANELS}
 
 
 def _points(cell: Ints | int, t: Floats, bits: int, first: float) -> Floats:
-    """At t from -1 to 1 across cells that start at `first`, with 2^bits to each power of 2."""
+    """Place t, from -1 to 1, in cells that start at `first`, with 2^bits to each power of 2."""
     octave, part = np.divmod(cell, 2**bits)
     return first * 2.0**octave * (1 + (part + (t + 1) / 2) / 2**bits)
 
 
 def _arguments(t: Floats) -> Floats:
-    """A spline's argument, by cell and t."""
+    """Give a spline's argument, by cell and t."""
     cell, negative = np.divmod(np.arange(SPLINE_CELLS)[:, None], 2)
     return (_points(cell, t, codes.SPLINE_BITS, 2.0) - 2) * (1 - 2 * negative)
 
@@ -72,7 +69,7 @@ def _panel_of(shape: Floats) -> Ints:
 
 
 def _exact(shape: float | None, u: Floats) -> tuple[Floats, Floats]:
-    """log H and its derivative by u, of a gamma with this shape or else of the lognormal."""
+    """Give log H and its derivative by u, for a gamma with this shape or else the lognormal."""
     from scipy import special
 
     if shape is None:
@@ -83,7 +80,7 @@ def _exact(shape: float | None, u: Floats) -> tuple[Floats, Floats]:
     spread = 1 / math.sqrt(shape + 1)
     log_age = math.log(shape) + spread * u
     age = np.exp(log_age)
-    total, log_rate = Hazard(GAMMA, 1.0, shape).stretches(0.0, age, 0.0)
+    total, log_rate = Hazard(Family.GAMMA, 1.0, shape).stretches(0.0, age, 0.0)
     log_total = np.log(total)
     slope = np.exp(log_rate + log_age - log_total)
     early = (total < 1e-20) | (log_age < -600)  # where H or the age may underflow
@@ -96,7 +93,7 @@ def _exact(shape: float | None, u: Floats) -> tuple[Floats, Floats]:
 
 
 def _samples(shape: float | None) -> Floats:
-    """Both splines' values at the nodes. The inverse takes Newton's steps from a broken line."""
+    """Evaluate both splines at the nodes. The inverse takes Newton's steps from a broken line."""
     x = _arguments(_NODES)
     log_total = _exact(shape, x)[0]
     known = np.isfinite(log_total)
@@ -108,9 +105,9 @@ def _samples(shape: float | None) -> Floats:
 
 
 def _fit(nodes: Floats, values: Floats) -> Floats:
-    """Polynomials through the values along the last axis, with the highest power first.
+    """Fit polynomials through the values along the last axis, with the highest power first.
 
-    By Björck and Pereyra's method. LAPACK's last bits could vary with a worker's threads.
+    This is Björck and Pereyra's method. LAPACK's last bits could vary with a worker's threads.
     """
     c = values.copy()
     for k in range(1, len(nodes)):
@@ -121,7 +118,7 @@ def _fit(nodes: Floats, values: Floats) -> Floats:
 
 
 def _failing(table: Floats, shape: float | None) -> Mask:
-    """By spline and cell, whether it misses the exact log H by more than the tolerance."""
+    """Tell, by spline and cell, whether it misses the exact log H by more than the tolerance."""
     x = _arguments(_CHECKS)
     log_total, u = np.polyval(np.moveaxis(table, -1, 0)[..., None], _CHECKS)
     ours, exact = np.stack([log_total, x]), _exact(shape, np.stack([x, u]))[0]
@@ -132,7 +129,7 @@ def _failing(table: Floats, shape: float | None) -> Mask:
 
 
 def _aligned(table: Floats) -> Floats:
-    """A copy in which each polynomial fills one cache line."""
+    """Make a copy in which each polynomial fills one cache line."""
     room = np.empty(table.size + 8)
     copy = room[-room.ctypes.data % 64 // 8 :][: table.size].reshape(table.shape)
     copy[...] = table
