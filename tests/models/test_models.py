@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import plain
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import repaircore as rc
+from repaircore.engine.decision_table import DecisionTable, Second
 from repaircore.inference.diagnostics.goodness import residuals
 
 every_model = pytest.mark.parametrize("model", MODELS, ids=name_of)
@@ -231,3 +233,10 @@ def test_a_negative_intensity_is_impossible():
 def test_impossible_parameters_are_named(build, named):
     with pytest.raises(rc.ModelError, match=named):
         build()
+
+
+@pytest.mark.parametrize("second", Second)
+def test_a_decision_table_holds_its_second_as_the_plain_number_that_is_saved(second):
+    table = replace(DecisionTable.of_rules(100, 400, 300, False), second=second)
+    assert type(table.second) is int
+    assert table.second == second

@@ -81,7 +81,7 @@ class DecisionTable:
     step: float = 1.0
     repair: Step = KEEPS
     pm: Step = KEEPS
-    second: Second = Second.NONE
+    second: int = Second.NONE  # a `Second`, held as the plain number that a saved file has
     horizon: float = math.inf
     life: float = math.inf
     grace: float = 0.0
@@ -111,7 +111,7 @@ class DecisionTable:
         unmet = [need for need, holds in checks.items() if not holds]
         if unmet:
             raise ValueError(f"a table needs {unmet[0]}")
-        vars(self)["second"] = Second(self.second)
+        vars(self)["second"] = int(self.second)
 
     def _values(self) -> tuple[object, ...]:
         values = (getattr(self, field.name) for field in fields(self))
