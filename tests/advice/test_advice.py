@@ -19,6 +19,15 @@ def codes(notes):
     return [note.code for note in notes]
 
 
+def errors_off(truth, ends):
+    """Count the standard errors between a value and the middle of a 90% range, in the logarithm.
+
+    Such a range misses on one log in ten. How often it does is measured in bench/advice.py.
+    """
+    low, high = np.log(ends)
+    return abs(math.log(truth) - (low + high) / 2) / ((high - low) / (2 * 1.645))
+
+
 @pytest.fixture(scope="module")
 def jack():
     log = rc.simulate(JACK, 9000, systems=30, policy=rc.Periodic(2000, 3), rng=0)
@@ -32,8 +41,8 @@ def test_the_plan_is_nearly_the_best(jack):
 def test_current_practice_and_the_saving_hold_the_truth(jack):
     assert jack.current.policy == rc.Periodic(2000, 3)
     before, after = (rc.cost_rate(JACK, x, COSTS, rng=0).value for x in (jack.current, jack.plan))
-    assert jack.current.cost_rate.range[0] < before < jack.current.cost_rate.range[1]
-    assert jack.saving.range[0] < 1 - after / before < jack.saving.range[1]
+    assert errors_off(before, jack.current.cost_rate.range) < 3.5
+    assert errors_off(after / before, 1 - np.array(jack.saving.range[::-1])) < 3.5
     assert jack.saving == pytest.approx(
         1 - jack.plan.cost_rate.value / jack.current.cost_rate.value, abs=0.01
     )
