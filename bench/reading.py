@@ -1,4 +1,4 @@
-"""Time and peak memory of `read_log` on a CSV file, and the time of pandas."""
+"""Measure the time and peak memory of `read_log` on a CSV file, and the time of pandas."""
 
 import tempfile
 import time
@@ -13,7 +13,7 @@ import repaircore as rc
 
 
 def _write(path: Path, rows: int, fleet: int) -> None:
-    """In the order of time, as a work-order system exports it."""
+    """Write a log in the order of time, as a work-order system exports it."""
     rng = np.random.default_rng(0)
     with open(path, "w", encoding="utf-8") as file:
         file.write("system,time,event\n")
@@ -28,18 +28,19 @@ def _write(path: Path, rows: int, fleet: int) -> None:
 @contextmanager
 def _written(rows: int, fleet: int) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        _write(path := Path(folder) / "log.csv", rows, fleet)
+        path = Path(folder) / "log.csv"
+        _write(path, rows, fleet)
         yield path
 
 
 def read_cost(rows: int, fleet: int) -> tuple[float, float]:
-    """The seconds and peak MB, in a fresh process."""
+    """Measure the seconds and peak MB, in a fresh process."""
     with _written(rows, fleet) as path:
         return min(alone(f"rc.read_log({str(path)!r})") for _ in range(2))
 
 
 def against_pandas(rows: int, fleet: int) -> list[float]:
-    """The seconds of `read_log`, and of pandas to read the file and sort it by system and time."""
+    """Time `read_log`, and pandas as it reads the file and sorts it by system and time."""
     import pandas as pd
 
     with _written(rows, fleet) as path:

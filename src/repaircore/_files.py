@@ -1,4 +1,4 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Write files so that a failure never leaves half of one."""
 
 import errno
 import os

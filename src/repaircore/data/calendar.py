@@ -1,4 +1,4 @@
-"""Between the ages of a dated log and its dates."""
+"""Convert between the ages of a dated log and its dates."""
 
 import datetime as dt
 import re
@@ -24,14 +24,14 @@ _NUMPY_UNITS = {"Y": "year", "M": "month"}  # whose length NumPy won't give
 
 
 def seconds_in(unit: str | None) -> float | None:
-    """The length of a unit, if it is one of time."""
+    """Return the seconds in a unit, if it is one of time."""
     name = (unit or "").strip().lower()
     name = name if name in _SHORT else name.removesuffix("s")
     return _SECONDS.get(_SHORT.get(name, name))
 
 
 def dates_at(ages: Floats, origins: Dates, unit: str | None) -> Dates:
-    """NaT where an age is infinite, or millennia away."""
+    """Turn ages into dates, with NaT where an age is infinite, or millennia away."""
     seconds = ages * (seconds_in(unit) or np.nan)
     return origins + np.where(np.abs(seconds) < 2e11, seconds, np.nan).round().astype("m8[s]")
 
@@ -41,12 +41,12 @@ def time_between(first: Any, last: Any, unit: str | None) -> Floats:
 
 
 def iso(date: np.datetime64) -> str:
-    """With the time of day, unless that is midnight."""
+    """Write a date, with the time of day, unless that is midnight."""
     return str(date.astype("M8[s]")).removesuffix("T00:00:00")
 
 
 def as_date(value: Any) -> np.datetime64 | None:
-    """Of a date from Python, NumPy or pandas, or ISO text; in UTC if it has a zone. Else None."""
+    """Read a date from Python, NumPy, pandas or ISO text, in UTC if it has a zone, or give None."""
     if isinstance(value, str) and re.match(r"\s*\d{4}-\d\d-\d\d", value):
         try:
             value = dt.datetime.fromisoformat(value.strip())
@@ -60,7 +60,7 @@ def as_date(value: Any) -> np.datetime64 | None:
 
 
 def as_duration(value: Any) -> tuple[float, str] | None:
-    """The amount and unit of a timedelta, or of text such as "6 months". Else None."""
+    """Return the amount and unit of a timedelta or of text such as "6 months", or else None."""
     if isinstance(value, str):
         found = _DURATION.fullmatch(value.strip())
         return (float(found[1]), found[2]) if found else None
@@ -79,12 +79,13 @@ def as_duration(value: Any) -> tuple[float, str] | None:
 
 
 def ages_at(when: Any, systems: Sequence[str], origins: Dates | None, unit: str | None) -> Floats:
-    """Each system's age at `when`: an age, a date, or a dict of them by system."""
+    """Find each system's age at `when`: an age, a date, or a dict of them by system."""
     if isinstance(when, Mapping):
         given = {label(system): value for system, value in when.items()}
-        for system in given.keys() - set(systems):
+        strangers = given.keys() - set(systems)
+        if strangers:
             raise DataError(
-                f"the log has no system {system}; choose among {', '.join(systems[:10])}"
+                f"the log has no system {min(strangers)}; choose among {', '.join(systems[:10])}"
             )
         own = (
             (given.get(s, np.inf), None if origins is None else origins[[i]])

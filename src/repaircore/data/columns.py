@@ -1,4 +1,4 @@
-"""Checking the columns of a log, and turning them into arrays of codes."""
+"""Check the columns of a log, and turn them into arrays of codes."""
 
 import re
 import unicodedata
@@ -24,14 +24,14 @@ _UNSEEN = str.maketrans("\u00a0\u2009\u202f\u3000", "    ", "\0\u200b\ufeff")
 
 
 def is_missing(value: object) -> bool:
-    """Whether a cell is None, NaN, pandas' NA or NaT, or blank text."""
+    """Tell whether a cell is None, NaN, pandas' NA or NaT, or blank text."""
     if isinstance(value, str):
         return not value.translate(_UNSEEN).strip()
     return value is None or str(value) in ("nan", "<NA>", "NaT")
 
 
 def label(value: object) -> str:
-    """The text that names a system or a category: 7, 7.0 and "7" are the same."""
+    """Return the text that names a system or a category: 7, 7.0 and "7" are the same."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     if isinstance(value, Decimal):  # a database pads it with zeros, to the scale of its column
@@ -42,7 +42,7 @@ def label(value: object) -> str:
 
 
 def natural_key(name: str) -> tuple[list[Any], str]:
-    """Sort key that puts "unit 2" before "unit 10"."""
+    """Make a sort key that puts "unit 2" before "unit 10"."""
     parts = re.split(r"([0-9]{1,18})", name)
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
 
@@ -74,11 +74,12 @@ def as_times(time: Any) -> Floats:
 
 
 def factorize(column: Any, size: int, name: str) -> tuple[list[str], Ints]:
-    """The distinct labels of a column in natural order, and each row's index among them."""
+    """Return a column's distinct labels in natural order, and each row's index among them."""
     if isinstance(column, Mapping | set):
         raise DataError(f"{name} must be a flat list, one label a row")
     if isinstance(column, str | bytes) or not hasattr(column, "__len__"):
-        values, index = [column], np.zeros(size, dtype=np.int64)
+        values = [column]
+        index = np.zeros(size, dtype=np.int64)
     else:
         if len(column) != size:
             raise DataError(f"{name} has {len(column)} rows and time has {size}: make them match")
@@ -99,12 +100,12 @@ def factorize(column: Any, size: int, name: str) -> tuple[list[str], Ints]:
 
 
 def event_names(pm_kinds: Sequence[str]) -> list[str]:
-    """The name of each event, by code."""
+    """List the name of each event, by code."""
     return [*map(EVENT_NAMES.__getitem__, range(PM)), *(f"pm:{k}" if k else "pm" for k in pm_kinds)]
 
 
 def event_name(text: str) -> str | None:
-    """An event in its one spelling, as "pm:oil" for "PM: oil". None if it is no event."""
+    """Spell an event in its one way, as "pm:oil" for "PM: oil", or give None if it is no event."""
     head, colon, kind = (part.strip() for part in text.partition(":"))
     if head.lower() in ("pm", "failure"):
         return f"{head.lower()}:{kind}" if kind else head.lower()
@@ -112,7 +113,7 @@ def event_name(text: str) -> str | None:
 
 
 def split_modes(names: Sequence[str | None]) -> tuple[list[str | None], Ints, tuple[str, ...]]:
-    """The events with their modes taken off, the index of each one's mode or -1, and the modes."""
+    """Return the events without their modes, the index of each one's mode or -1, and the modes."""
     own = [name[8:] if name and name.startswith("failure:") else "" for name in names]
     modes = {mode: i for i, mode in enumerate(sorted(set(own) - {""}))}
     plain = ["failure" if mode else name for name, mode in zip(names, own, strict=True)]
@@ -120,18 +121,20 @@ def split_modes(names: Sequence[str | None]) -> tuple[list[str | None], Ints, tu
 
 
 def code_events(names: Sequence[str | None]) -> tuple[Ints, tuple[str, ...]]:
-    """The code of each name, or -1, and the kinds of PM ("" for a plain "pm")."""
+    """Return the code of each name, or -1, and the kinds of PM ("" for a plain "pm")."""
     kinds = tuple(sorted({name[3:] for name in names if name and name.startswith("pm")}))
     codes = {name: code for code, name in enumerate(event_names(kinds))}
     return np.array([codes.get(name or "", -1) for name in names], np.int32), kinds
 
 
 def as_codes(event: Any, size: int) -> tuple[Ints, tuple[str, ...], Ints, tuple[str, ...]]:
-    """Each row's event code, and the kinds of PM; each row's mode, and the modes."""
+    """Return each row's event code, and the kinds of PM; each row's mode, and the modes."""
     words, index = factorize("failure" if event is None else event, size, "event")
     names, mode, modes = split_modes([event_name(word) for word in words])
     codes, kinds = code_events(names)
-    for i in np.flatnonzero(codes < 0):
+    bad = np.flatnonzero(codes < 0)
+    if bad.size:
+        i = bad[0]
         raise DataError(
             f"row {np.argmax(index == i) + 1}: unknown event {words[i]!r}; use failure, "
             "failure:<mode>, pm, pm:<kind>, replacement, start or end"
@@ -140,7 +143,7 @@ def as_codes(event: Any, size: int) -> tuple[Ints, tuple[str, ...], Ints, tuple[
 
 
 def as_amounts(name: str, column: Any, size: int) -> Floats:
-    """A number of zero or more for each row, or NaN."""
+    """Check that there is a number of zero or more for each row, or NaN."""
     try:
         values = np.array(column, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -149,7 +152,9 @@ def as_amounts(name: str, column: Any, size: int) -> Floats:
         ) from None
     if values.shape != (size,):
         raise DataError(f"{name} has {values.size} values and time has {size}: give one a row")
-    for i in np.flatnonzero((values < 0) | (values == np.inf)):
+    bad = np.flatnonzero((values < 0) | (values == np.inf))
+    if bad.size:
+        i = bad[0]
         raise DataError(
             f"row {i + 1}: {name} is {values[i]:g}; give zero or more, or NaN if unknown"
         )
@@ -157,14 +162,14 @@ def as_amounts(name: str, column: Any, size: int) -> Floats:
 
 
 def drop_unused_kinds(code: Ints, pm_kinds: Sequence[str]) -> tuple[str, ...]:
-    """The kinds of PM that occur in `code`, which is renumbered in place to match."""
+    """Return the kinds of PM that occur in `code`, which is renumbered in place to match."""
     used = np.unique(code[code >= PM])
     code[code >= PM] = PM + np.searchsorted(used, code[code >= PM])
     return tuple(pm_kinds[k - PM] for k in used)
 
 
 def as_covariate(name: str, column: Any, systems: list[str], owner: Ints) -> NDArray[Any]:
-    """One value for each system: floats if all are numbers, otherwise category labels."""
+    """Find one value for each system: floats if all are numbers, otherwise category labels."""
     if name in ("system", "time", "event"):
         raise DataError(f"the log has its own column {name!r}; rename the covariate")
     if isinstance(column, Mapping):

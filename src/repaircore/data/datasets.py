@@ -36,7 +36,7 @@ _UNIT_AND_SOURCE = {
 
 
 def names() -> list[str]:
-    """The names that `load` takes.
+    """List the names that `load` takes.
 
     Returns
     -------
@@ -51,7 +51,7 @@ def names() -> list[str]:
 
 
 def load(name: str) -> EventLog:
-    """A bundled log, with its source in `.notes`.
+    """Load a bundled log, with its source in `.notes`.
 
     Parameters
     ----------

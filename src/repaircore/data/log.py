@@ -1,4 +1,4 @@
-"""`EventLog`: the failures and maintenance of one system or a fleet."""
+"""An `EventLog` holds the failures and maintenance of one system or a fleet."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -163,10 +163,8 @@ class EventLog(Result):
         """The event of each row."""
         events = np.array(columns.event_names(self.pm_kinds), dtype=object)[self.rows.code]
         if self.modes:
-            names, mode = (
-                np.array([f"failure:{m}" for m in self.modes], object),
-                self.rows.details["mode"],
-            )
+            names = np.array([f"failure:{m}" for m in self.modes], object)
+            mode = self.rows.details["mode"]
             events[mode >= 0] = names[mode[mode >= 0]]
         return events
 
@@ -177,7 +175,7 @@ class EventLog(Result):
 
     @property
     def downtime(self) -> Floats | None:
-        """The down time of each row's event, likewise."""
+        """The down time of each row's event, if the log has any. NaN where it isn't known."""
         return self.rows.details.get("downtime")
 
     @cached_property
@@ -192,8 +190,9 @@ class EventLog(Result):
         return float(np.sum(end - start) - np.sum(self.time[again] - self.time[again - 1]))
 
     def _subset(self, keep: Mask, ends: Floats | None = None) -> "EventLog":
-        """These rows. A system whose last row is left out ends at its time, or else at `ends`."""
-        rows, last = self.rows, self.rows.offsets[1:] - 1
+        """Keep these rows. A system that loses its last row ends at that time, or at `ends`."""
+        rows = self.rows
+        last = self.rows.offsets[1:] - 1
         ends = np.where(keep[last], np.nan, self.time[last]) if ends is None else ends
         closed = np.flatnonzero(np.isfinite(ends))
         owner = np.append(rows.owner[keep], closed)
@@ -219,7 +218,7 @@ class EventLog(Result):
         )
 
     def select(self, *systems: object) -> "EventLog":
-        """The log of the named systems alone.
+        """Keep the named systems alone.
 
         Parameters
         ----------
@@ -244,11 +243,11 @@ class EventLog(Result):
         return self._subset(chosen[self.rows.owner], np.full(self.n_systems, np.nan))
 
     def without_pm(self) -> "EventLog":
-        """The log less its PM rows. A PM that closed a system's record becomes its end."""
+        """Drop the PM rows. A PM that closed a system's record becomes its end."""
         return self._subset(self.rows.code < PM)
 
     def only(self, *modes: object) -> "EventLog":
-        """The log with the failures of these modes alone. The time watched stays the same.
+        """Keep the failures of these modes alone. The time watched stays the same.
 
         Parameters
         ----------
@@ -271,17 +270,19 @@ class EventLog(Result):
                 f"the log has no failure modes; name their column with {remedy('mode')}"
             )
         known = modes_of(self)
-        if (unknown := wanted.difference(known)) or not wanted:
+        unknown = wanted.difference(known)
+        if unknown or not wanted:
             problem = f"the log has no mode {min(unknown)!r}" if unknown else "no mode was named"
             raise DataError(f"{problem}; choose among {', '.join(known[:20])}")
         places = [self.modes.index(mode) if mode in self.modes else -1 for mode in wanted]
-        places += [-1] * ("unspecified" in wanted)
+        if "unspecified" in wanted:
+            places.append(-1)
         return self._subset(
             np.isin(self.rows.details["mode"], places) | (self.rows.code != FAILURE)
         )
 
     def until(self, when: Any) -> "EventLog":
-        """The log as it stood at an earlier time.
+        """Return the log as it stood at an earlier time.
 
         Parameters
         ----------
@@ -297,9 +298,11 @@ class EventLog(Result):
         >>> rc.EventLog([120, 300, 450]).until(400).exposure
         400.0
         """
-        rows, limits = self.rows, calendar.ages_at(when, self.systems, self.origins, self.unit)
+        rows = self.rows
+        limits = calendar.ages_at(when, self.systems, self.origins, self.unit)
         owner = rows.owner
-        if (cut := rows.grouped & (self.time > limits[owner])).any():  # a count not yet made
+        cut = rows.grouped & (self.time > limits[owner])  # a count not yet made
+        if cut.any():
             np.minimum.at(limits, owner[cut], rows.details["failed_after"][cut])
         keep = (self.time <= limits[owner]) & (rows.windows[0] < limits)[owner]
         following = rows.offsets[:-1] + np.bincount(owner, keep, self.n_systems).astype(int)
@@ -310,11 +313,11 @@ class EventLog(Result):
         return self._subset(keep, np.where(goes_on, limits, np.nan))
 
     def to_dict(self) -> dict[str, Any]:
-        """The columns system, time and event, and any others that the log has, as lists."""
+        """Return the columns system, time and event, and any others that the log has, as lists."""
         return plain(log_columns(self))
 
     def to_frame(self) -> Any:
-        """The rows as a pandas DataFrame."""
+        """Return the rows as a pandas DataFrame."""
         return frame(log_columns(self))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
@@ -344,17 +347,19 @@ def sort_log(
     modes: Sequence[str] = (),
     **extras: Any,
 ) -> EventLog:
-    """A log of coded rows in any order. `owner` indexes `ids`, and `row` names a row."""
+    """Make a log of coded rows in any order. `owner` indexes `ids`, and `row` names a row."""
     details = dict(details or {})
     mode = (
         np.where(code == FAILURE, details.pop("mode"), -1)
         if "mode" in details
         else np.empty(0, int)
     )
-    if (used := np.unique(mode[mode >= 0])).size:
+    used = np.unique(mode[mode >= 0])
+    if used.size:
         details["mode"] = np.where(mode >= 0, np.searchsorted(used, mode), -1)
-    for name in details.keys() & (extras.get("covariates") or {}).keys() - {"mode"}:
-        raise DataError(f"the log has its own column {name!r}; rename the covariate")
+    clashes = details.keys() & (extras.get("covariates") or {}).keys() - {"mode"}
+    if clashes:
+        raise DataError(f"the log has its own column {min(clashes)!r}; rename the covariate")
     if np.isnan(details.get("failed_after", 0)).all():
         del details["failed_after"]
     rows = sort_rows(time, code, owner, ids, details, row)
@@ -373,7 +378,7 @@ def assemble_log(
     unit: str | None = None,
     seed: int | None = None,
 ) -> EventLog:
-    """A log of rows that are already sorted and valid."""
+    """Make a log of rows that are already sorted and valid."""
     log = object.__new__(EventLog)
     state = {"time": rows.time, "rows": rows, "pm_kinds": pm_kinds, "modes": tuple(modes)}
     state |= {"covariates": dict(covariates or {}), "origins": origins, "notes": tuple(notes)}
@@ -383,20 +388,21 @@ def assemble_log(
 
 
 def log_columns(log: EventLog) -> dict[str, NDArray[Any]]:
-    """The system, time, event, details and covariates of each row."""
-    table, owner = {"system": log.system, "time": log.time, "event": log.event}, log.rows.owner
+    """Tabulate the system, time, event, details and covariates of each row."""
+    table = {"system": log.system, "time": log.time, "event": log.event}
+    owner = log.rows.owner
     table |= {name: log.rows.details[name] for name in sorted(log.rows.details) if name != "mode"}
     return table | {name: values[owner] for name, values in log.covariates.items()}
 
 
 def modes_of(log: EventLog) -> tuple[str, ...]:
-    """A log's modes, and "unspecified" if only some of its failures have one."""
+    """List a log's modes, and "unspecified" if only some of its failures have one."""
     lacking = log.modes and (log.rows.details["mode"][log.rows.code == FAILURE] < 0).any()
     return (*log.modes, "unspecified") if lacking and "unspecified" not in log.modes else log.modes
 
 
 def log_of_mode(log: EventLog, mode: str) -> EventLog:
-    """As `only`, but a mode that never came leaves the time watched with no failure."""
+    """Keep one mode's failures. A mode that never came leaves just the time watched."""
     if mode in modes_of(log):
         return log.only(mode)
     return log._subset(log.rows.code != FAILURE)  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""The options of `read_log`, as its messages and notes name them."""
+"""Name the options of `read_log` in its messages and notes."""
 
 from typing import Any
 

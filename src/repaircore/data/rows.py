@@ -1,4 +1,4 @@
-"""A log's rows as arrays, and the order that they must be in."""
+"""Hold a log's rows as arrays, and put them in order."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -61,8 +61,9 @@ class Rows:
 
 
 def _unbroken(time: Floats, code: Ints, owner: Ints) -> Mask:
-    """False for an end and a start at one instant in mid-record, which leave no gap."""
-    keep, last = np.ones(len(time), dtype=bool), np.searchsorted(owner, owner, side="right") - 1
+    """Mask out each end and start at one instant in mid-record, since they leave no gap."""
+    keep = np.ones(len(time), dtype=bool)
+    last = np.searchsorted(owner, owner, side="right") - 1
     marks = np.flatnonzero(((code == START) | (code == END)) & (time < time[last]))
     a, b = marks[:-1], marks[1:]
     pairs = (code[a] == START) & (code[b] == END) & (time[a] == time[b]) & (owner[a] == owner[b])
@@ -71,7 +72,7 @@ def _unbroken(time: Floats, code: Ints, owner: Ints) -> Mask:
 
 
 def _order(time: Floats, code: Ints, owner: Ints, modes: list[Ints]) -> Ints:
-    """By system and time; rows at one instant by their events, and then by their modes."""
+    """Order rows by system and time, and those at one instant by event and then by mode."""
     order = np.argsort(time, kind="stable")
     for shift in range(0, int(owner.max(initial=0)).bit_length(), 16):  # NumPy's radix sort
         order = order[np.argsort((owner >> shift).astype(np.uint16)[order], kind="stable")]
@@ -93,12 +94,16 @@ def sort_rows(
     details: Mapping[str, NDArray[Any]],
     row: RowNamer,
 ) -> Rows:
-    """From coded rows in any order. `owner` indexes `ids`, and `row` names a row."""
+    """Sort and check coded rows. `owner` indexes `ids`, and `row` names a row."""
     order = _order(time, code, owner, [details["mode"]] if "mode" in details else [])
     if (code == START).any():
         order = order[_unbroken(time[order], code[order], owner[order])]
-    time, code, owner = time[order], code[order], owner[order]
-    same, ends, starts = owner[1:] == owner[:-1], code[:-1] == END, code[1:] == START
+    time = time[order]
+    code = code[order]
+    owner = owner[order]
+    same = owner[1:] == owner[:-1]
+    ends = code[:-1] == END
+    starts = code[1:] == START
     for wrong, problem in (
         (ends & ~starts, "comes after the end at {:g}; move the end, add a start, or drop the row"),
         (
@@ -106,7 +111,8 @@ def sort_rows(
             "is a start after the row at {:g}; a start must come first or follow an end",
         ),
     ):
-        if (bad := np.flatnonzero(same & wrong)).size:
+        bad = np.flatnonzero(same & wrong)
+        if bad.size:
             i = bad[0] + 1
             raise DataError(
                 f"system {ids[owner[i]]}: {row(order[i])}, at time {time[i]:g}, "
@@ -117,7 +123,9 @@ def sort_rows(
     if "failed_after" in details:
         since = details["failed_after"]
         sound = (code == FAILURE) & (since < time) & (since >= rows.windows[0][owner])
-        for i in np.flatnonzero(rows.grouped & ~sound):
+        bad = np.flatnonzero(rows.grouped & ~sound)
+        if bad.size:
+            i = bad[0]
             raise DataError(
                 f"system {ids[owner[i]]}: {row(order[i])} is counted from {since[i]:g} to "
                 f"{time[i]:g}; give a failure, and an interval in which the system was watched"
@@ -126,7 +134,7 @@ def sort_rows(
 
 
 def precision_of(time: Floats) -> float:
-    """The step in which these times were recorded; if they show none, their least difference."""
+    """Find the step in which times were recorded, or if they show none, their least difference."""
     time = np.unique(time[time > 0])
     if not time.size:
         return 1.0

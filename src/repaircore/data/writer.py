@@ -1,4 +1,4 @@
-"""Writing CSV files that read back exactly, and that a spreadsheet won't run as formulas."""
+"""Write CSV files that read back exactly, and that a spreadsheet won't run as formulas."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""From a clock's values to ages, between each system's start and its end."""
+"""Turn a clock's values into ages, between each system's start and its end."""
 
 import numpy as np
 
@@ -18,7 +18,8 @@ def _open_at_first_row(records: Records, origin: Floats, clock: Clock) -> Record
     opening = (records.time == origin[records.owner]) & (records.code != END)
     code = records.code[opening]
     counts = records.details["count"][opening] if "count" in records.details else 1
-    lost, failures = int(np.sum(code != START)), int(np.sum((code == FAILURE) * counts))
+    lost = int(np.sum(code != START))
+    failures = int(np.sum(np.where(code == FAILURE, counts, 0)))
     clock.rows.notes.append(
         Note("ages_from_first_row", unit=clock.unit, rows=lost, failures=failures)
     )
@@ -40,7 +41,8 @@ def _drop_repeated_marks(records: Records, notes: list[Note]) -> Records:
 def _watch_from(records: Records, watched: Floats, origin: Floats, notes: list[Note]) -> Records:
     """Leave out what came before watching began, and mark where it did."""
     early = records.time < watched[records.owner]
-    if count := int(np.sum(early & (records.line != 0))):
+    count = int(np.sum(early & (records.line != 0)))
+    if count:
         notes.append(Note("rows_before_watching", count=count))
     records = records[~early]
     first, own = np.full((2, len(origin)), np.inf)
@@ -53,14 +55,16 @@ def _watch_from(records: Records, watched: Floats, origin: Floats, notes: list[N
 def to_ages(
     records: Records, ids: list[str], limits: dict[str, Floats], clock: Clock, listed: bool
 ) -> tuple[Records, Floats]:
-    """The records at their ages, and each system's age zero on the clock.
+    """Return the records at their ages, and each system's age zero on the clock.
 
     `limits` has those of start, end and watched_from that were given. `listed`: the systems
     come from a register, which may go beyond the time watched.
     """
-    notes, size = clock.rows.notes, len(ids)
+    notes = clock.rows.notes
+    size = len(ids)
     unknown = np.full(size, np.nan)
-    close, watched = limits.get("end", unknown), limits.get("watched_from", unknown)
+    close = limits.get("end", unknown)
+    watched = limits.get("watched_from", unknown)
     origin = limits.get("start", watched).copy()
     present = np.bincount(records.owner, minlength=size) > 0
     last_end = records.latest(size, records.code == END)
@@ -69,7 +73,8 @@ def to_ages(
         origin[:] = 0
     elif limits.keys() <= {"end"}:
         records = _open_at_first_row(records, origin, clock)
-    elif lacking := [ids[i] for i in np.flatnonzero(present & np.isnan(origin))]:
+    elif (present & np.isnan(origin)).any():
+        lacking = [ids[i] for i in np.flatnonzero(present & np.isnan(origin))]
         keyword = "start" if "start" in limits else "watched_from"
         raise DataError(f"{remedy(keyword)} has no date for {listing(lacking)}; add one")
     elif "start" in limits:
@@ -79,15 +84,20 @@ def to_ages(
     if (clock.dated or "end" in limits) and (present & ~closed & np.isnan(close)).any():
         notes.append(Note("watched_to_last_row"))
     records = _drop_repeated_marks(records, notes)
-    for i in np.flatnonzero((close < origin) & (present | (not listed))):
+    bad = np.flatnonzero((close < origin) & (present | (not listed)))
+    if bad.size:
+        i = bad[0]
         raise DataError(f"system {ids[i]} ends before it starts; change {remedy('end')}")
-    if own := [ids[i] for i in np.flatnonzero(closed & ~np.isnan(close) & (last_end != close))]:
+    own = [ids[i] for i in np.flatnonzero(closed & ~np.isnan(close) & (last_end != close))]
+    if own:
         notes.append(Note("own_ends", systems=own))
     added = np.flatnonzero(~closed & (close >= origin) & ~(close < watched))
-    if idle := [ids[i] for i in added[~present[added]]]:
+    idle = [ids[i] for i in added[~present[added]]]
+    if idle:
         notes.append(Note("systems_without_events", systems=idle))
-    for keyword, limit in (("start", origin), ("end", close)) if listed else ():
-        if lost := [ids[i] for i in np.flatnonzero(~present & np.isnan(limit))]:
+    for keyword, limit in (("start", origin), ("end", close)):
+        lost = [ids[i] for i in np.flatnonzero(~present & np.isnan(limit))]
+        if listed and lost:
             clock.rows.doubts.append(Note("idle_systems_lost", systems=lost, keyword=keyword))
     records += marks(END, close[added], added)
     if "watched_from" in limits:

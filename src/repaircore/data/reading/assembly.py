@@ -1,4 +1,4 @@
-"""From the tables that were read to one `EventLog`."""
+"""Join the tables that were read into one `EventLog`."""
 
 import numpy as np
 
@@ -27,7 +27,8 @@ from repaircore.errors import DataError
 def _keep_registered(fields: Fields, register: Fields) -> None:
     """Drop the rows of systems that `where` took out of the register. Strangers are bad rows."""
     rows, (names, index) = fields.rows, fields.texts("system", "1")
-    known, kept = systems_of(register, False), systems_of(register)
+    known = systems_of(register, False)
+    kept = systems_of(register)
     rows.reject(
         np.array([name not in known for name in names])[index],
         lambda i: f"the register has no system {show(names[index[i]])}",
@@ -35,7 +36,8 @@ def _keep_registered(fields: Fields, register: Fields) -> None:
         False,
     )
     wanted = np.array([name in kept for name in names])[index]
-    if count := int(np.sum(rows.keep & ~wanted)):
+    count = int(np.sum(rows.keep & ~wanted))
+    if count:
         rows.notes.append(Note("rows_of_other_systems", count=count))
     rows.keep &= wanted
 
@@ -54,15 +56,20 @@ def _list_systems(parts: list[Entries], register: Fields | None, options: Option
 def _collect(
     parts: list[Entries], ids: list[str], limits: dict[str, Floats], options: Options, judge: bool
 ) -> tuple[Records, tuple[str, ...], tuple[str, ...]]:
-    """The kept rows of every table, the kinds of PM and the modes of failure."""
+    """Collect the kept rows of every table, the kinds of PM and the modes of failure."""
     events, mode, modes = columns.split_modes([e or "" for part in parts for e in part.events])
     codes, kinds = columns.code_events(events)
-    main, found, offset = parts[0], [], 0
+    main = parts[0]
+    found = []
+    offset = 0
     main.fields.rows.note_near_twins(kinds, "pm_kinds")
     main.fields.rows.note_near_twins(modes, "modes")
     for part in parts:
-        rows, owner, own = part.fields.rows, owners(part.fields, ids), slice(offset, None)
-        code, offset = codes[own][part.index], offset + len(part.events)
+        rows = part.fields.rows
+        owner = owners(part.fields, ids)
+        own = slice(offset, None)
+        code = codes[own][part.index]
+        offset = offset + len(part.events)
         if judge and part is main:
             rows.doubts += find_doubts(Sample(part.fields, part.clock, code, owner, options))
         if judge and options.where is not False:
@@ -82,7 +89,7 @@ def _collect(
 def assemble(
     parts: list[Entries], register: Fields | None, options: Options, judge: bool
 ) -> EventLog:
-    """The log of `parts`: the main table, and any services. `judge` looks for misreadings."""
+    """Make one log of the main table and any services. `judge` looks for misreadings."""
     clock, rows = parts[0].clock, parts[0].fields.rows
     tables = [*([register] if register else []), parts[0].fields]
     for keyword, name in options.shared:
@@ -118,9 +125,11 @@ def assemble(
             rows.doubts.append(Note("maybe_grouped", column=options.count))
         records = spread_counts(records, bool(options.grouped), len(ids))
     used = np.bincount(records.owner, minlength=len(ids)) > 0
-    if lost := [ids[i] for i in np.flatnonzero(~used)]:
+    lost = [ids[i] for i in np.flatnonzero(~used)]
+    if lost:
         rows.notes.append(Note("systems_left_out", systems=lost))
-    ids, covariates = [ids[i] for i in np.flatnonzero(used)], {}
+    ids = [ids[i] for i in np.flatnonzero(used)]
+    covariates = {}
     for name, is_category in options.kept.items():
         table = next(table for table in tables if table.has(name))
         owner = owners(table, ids)
@@ -135,7 +144,9 @@ def assemble(
 
     records.owner = (np.cumsum(used) - 1).astype(np.int32)[records.owner]
     for part in parts:
-        part.index, part.fields.used, part.fields.spare = part.index[:0].copy(), {}, {}
+        part.index = part.index[:0].copy()
+        part.fields.used = {}
+        part.fields.spare = {}
 
     def row(i: int) -> str:
         line = int(records.line[i])

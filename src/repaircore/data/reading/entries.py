@@ -1,4 +1,4 @@
-"""One table of events, the log or its services, read as far as it can be on its own."""
+"""Read one table of events, the log or its services, as far as it can be on its own."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -44,7 +44,7 @@ class Entries:
 
 
 def _written_details(header: list[str], options: Options) -> dict[str, str]:
-    """The columns that `to_csv` adds, if the table has its layout."""
+    """Find the columns that `to_csv` adds, if the table has its layout."""
     own = ("cost", "downtime") if header[:3] == ["system", "time", "event"] else ()
     taken = [*options.roles.values(), *(name for _, name in options.named + options.shared)]
     free = [n for n in (*own, "failed_after") if header.count(n) == 1 and n not in taken]
@@ -52,7 +52,7 @@ def _written_details(header: list[str], options: Options) -> dict[str, str]:
 
 
 def for_services(options: Options, header: list[str], system: str | None) -> Options:
-    """The options that apply to a table of services, which may name its columns otherwise."""
+    """Keep the options that apply to a table of services, which may name its columns otherwise."""
 
     def own(name: Any) -> Any:
         names = name if isinstance(name, list) else [name]
@@ -100,12 +100,10 @@ def _read_fields(
     fields.note_ignored()
     if len(header) > 1 and not services:
         notes += [Note("no_column", role=role) for role in absent[::-1]]
-    if (
-        options.fill_down
-        and "system" in roles
-        and (count := fill_down(fields.used[roles["system"]]))
-    ):
-        notes.append(Note("filled_down", count=count))
+    if options.fill_down and "system" in roles:
+        count = fill_down(fields.used[roles["system"]])
+        if count:
+            notes.append(Note("filled_down", count=count))
     return fields, Clock(cells, fields, options)
 
 
@@ -125,9 +123,11 @@ def _with_modes(entries: Entries, name: str) -> None:
 
 
 def read_entries(table: SourceTable, options: Options, services: bool = False) -> Entries:
+    """Read a table's times, events and details, and refuse or drop its bad rows."""
     written = _written_details(table.header, options)
     fields, clock = _read_fields(table, options, written, services)
-    rows, has_events = fields.rows, "event" in fields.roles
+    rows = fields.rows
+    has_events = "event" in fields.roles
     if not (has_events or services) and set(map(str, options.events)) - {"pm"}:
         raise DataError(f"{remedy('events')} needs a column; name it with {remedy('event')}")
     if options.gaps:  # before any row is left out, since its gap still passed
@@ -159,7 +159,8 @@ def read_entries(table: SourceTable, options: Options, services: bool = False) -
         rows.reject(np.isnan(entry), lambda i: f"{column} isn't {clock.wanted}")
         rows.reject(entry > clock.values, lambda i: f"{column} is after the row's time")
     for keyword in ("cost", "downtime"):
-        if name := getattr(options, keyword) or written.get(keyword):
+        name = getattr(options, keyword) or written.get(keyword)
+        if name:
             try:
                 entries.details[keyword] = read_amounts(keyword, name, fields.column(name), clock)
             except DataError:

@@ -1,4 +1,4 @@
-"""`merge`: several work orders for one failure."""
+"""Apply `merge`, which makes one failure of several work orders."""
 
 from typing import Any
 
@@ -25,11 +25,13 @@ def _width(merge: Any, unit: str | None) -> float:
 
 def merge_failures(log: EventLog, merge: Any) -> EventLog:
     """Make each run of failures, each within `merge` of the one before, one at the first's time."""
-    width, rows = _width(merge, log.unit), log.rows
+    width = _width(merge, log.unit)
+    rows = log.rows
     details = {name: values.copy() for name, values in rows.details.items()}
     records = Records(rows.time, rows.code, rows.owner, np.zeros(len(log), np.int32), details)
     at = np.flatnonzero(rows.code < PM)  # a PM may come between, but no replacement or end
-    time, exact = rows.time[at], rows.code[at] == FAILURE
+    time = rows.time[at]
+    exact = rows.code[at] == FAILURE
     if "failed_after" in details:
         exact &= np.isnan(details["failed_after"][at])
     near = (np.diff(time) <= width + 1e-12 * time[1:] * (width > 0)) & (
@@ -38,7 +40,9 @@ def merge_failures(log: EventLog, merge: Any) -> EventLog:
     joined = np.append(False, near & exact[1:] & exact[:-1])[: len(at)]
     if not joined.any():
         return log
-    heads, run, mixed = np.flatnonzero(~joined), np.cumsum(~joined) - 1, 0
+    heads = np.flatnonzero(~joined)
+    run = np.cumsum(~joined) - 1
+    mixed = 0
     for name in {"cost", "downtime"} & set(details):
         values = details[name][at]
         known = np.logical_or.reduceat(~np.isnan(values), heads)

@@ -1,4 +1,4 @@
-"""The options of `read_log`, checked."""
+"""Check the options of `read_log`."""
 
 import datetime as dt
 import math
@@ -19,7 +19,7 @@ LIMITS = ("start", "end", "watched_from")
 
 @dataclass(frozen=True)
 class Options:
-    """As in `read_log`. None leaves a choice to the reader, and False settles it as "no"."""
+    """The options of `read_log`. None leaves a choice to the reader, and False says "no"."""
 
     time: Any
     system: Any
@@ -50,27 +50,27 @@ class Options:
 
     @property
     def roles(self) -> dict[str, Any]:
-        """What was said of the columns of time, system and event."""
+        """Give what was said of the columns of time, system and event."""
         time = self.time[0] if isinstance(self.time, list) else self.time
         return {"time": time, "system": self.system, "event": self.event}
 
     @property
     def named(self) -> list[tuple[str, str]]:
-        """The keyword and name of each further column that only the log can have."""
+        """List the keyword and name of each further column that only the log can have."""
         pairs = [(k, getattr(self, k)) for k in ("mode", "cost", "downtime", "count", "entry")]
         pairs += [("time", self.time[1])] if isinstance(self.time, list) else []
         return [(keyword, name) for keyword, name in pairs if isinstance(name, str)]
 
     @property
     def shared(self) -> list[tuple[str, str]]:
-        """The same for the columns that may be in the log or in the register."""
+        """List the keyword and name of each column that may be in the log or in the register."""
         pairs = [(k, x) for k in LIMITS for x in getattr(self, k) if names_column(x)]
         pairs += [("where", name) for name in self.where or ()]
         return pairs + [("covariates", name) for name in self.kept]
 
 
 def names_column(limit: Any) -> bool:
-    """Whether a start or an end is a column's name, and no date or age."""
+    """Tell whether a start or an end is a column's name, and no date or age."""
     return (
         isinstance(limit, str)
         and any(map(str.isalpha, limit))

@@ -1,4 +1,4 @@
-"""`read_log`: from a file or a frame to an `EventLog`, with every assumption noted."""
+"""Read a file or a frame into an `EventLog`, and note every assumption."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -127,9 +127,8 @@ def read_log(
         if merge is not None and merge is not False:
             log = merge_failures(log, merge)
     except DataError as error:  # a doubt may be its cause, and names may hold line breaks
-        raise DataError(
-            " ".join(". ".join([str(error), " ".join(doubts)][: 1 + bool(doubts)]).splitlines())
-        ) from None
+        message = f"{error}. {' '.join(doubts)}" if doubts else str(error)
+        raise DataError(" ".join(message.splitlines())) from None
     for doubt in doubts:
         warnings.warn(doubt, RepaircoreWarning, stacklevel=2)
     return log
@@ -138,7 +137,7 @@ def read_log(
 def _read_again(
     source: EventLog, options: Options, pm: Any, register: Any, doubts: list[Note]
 ) -> EventLog:
-    """A log with other options. It keeps its unit, its calendar and its precision."""
+    """Read a log again with other options. It keeps its unit, its calendar and its precision."""
     changes = [
         options.events,
         options.gaps,
@@ -209,7 +208,8 @@ def _read(
     notes = fields.rows.notes
     notes += [Note("in_table", table=n, note=str(x)) for n, rows in beside for x in rows.notes]
     if not (options.count or "failed_after" in log.rows.details):
-        if repeats := int(log.rows.repeats.sum()):
+        repeats = int(log.rows.repeats.sum())
+        if repeats:
             notes.append(Note("duplicate_rows", count=repeats))
         if judge and options.merge is None and parts[0].clock.dated:
             doubts += suspect_ties(log)

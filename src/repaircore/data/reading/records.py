@@ -51,14 +51,14 @@ class Records:
         return self.details.get(name, np.full(len(self), _BLANK.get(name, np.nan)))
 
     def latest(self, size: int, which: Any = slice(None)) -> Floats:
-        """The last time of each of `size` systems among some rows, or -inf."""
+        """Find the last time of each of `size` systems among some rows, or -inf."""
         last = np.full(size, -np.inf)
         np.maximum.at(last, self.owner[which], self.time[which])
         return last
 
 
 def marks(code: int, time: Floats, owner: Ints) -> Records:
-    """Starts or ends that no row of the source holds."""
+    """Make starts or ends that no row of the source holds."""
     size = len(time)
     return Records(
         time, np.full(size, code, np.int32), owner.astype(np.int32), np.zeros(size, np.int32)
@@ -68,12 +68,16 @@ def marks(code: int, time: Floats, owner: Ints) -> Records:
 def join_intervals(records: Records, dated: bool, line: RowNamer) -> Records:
     """Turn each row's entry into starts and ends, wherever it doesn't continue the row before."""
     records = records[np.lexsort((records.details["entry"], records.time, records.owner))]
-    entry, time, owner = records.details.pop("entry"), records.time, records.owner
+    entry = records.details.pop("entry")
+    time = records.time
+    owner = records.owner
     first = np.diff(owner, prepend=-1) != 0
     before = np.roll(time, 1)
     slack = 0 if dated else 1e-12 * time
     # Rows that share an entry are events of one interval.
-    for i in np.flatnonzero(~first & (entry < before - slack) & (entry != np.roll(entry, 1))):
+    bad = np.flatnonzero(~first & (entry < before - slack) & (entry != np.roll(entry, 1)))
+    if bad.size:
+        i = bad[0]
         raise DataError(
             f"{line(records.line[i])} begins before {line(records.line[i - 1])} of the same system "
             f"stops; correct one of them, or leave out {remedy('entry')}"
@@ -92,9 +96,11 @@ def join_intervals(records: Records, dated: bool, line: RowNamer) -> Records:
 
 
 def spread_counts(records: Records, grouped: bool, size: int) -> Records:
-    """A row for each failure. A count of 0 leaves none, unless it is the last that was seen."""
+    """Make a row for each failure. A count of 0 leaves none, unless it is the last seen."""
     records = records[np.lexsort((records.time, records.owner))]
-    count, time, owner = records.details.pop("count").astype(np.int64), records.time, records.owner
+    count = records.details.pop("count").astype(np.int64)
+    time = records.time
+    owner = records.owner
     if grouped:
         first = np.diff(owner, prepend=-1) != 0
         fresh = first | (time != np.roll(time, 1))

@@ -1,4 +1,4 @@
-"""The tables beside a log: where they are, and the register with a row for each system."""
+"""Open the tables beside a log, and read the register, which has a row for each system."""
 
 import os
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ def _is_workbook(source: Any) -> bool:
 
 @contextmanager
 def open_beside(keyword: str, table: Any, log: Any, options: Options) -> Iterator[SourceTable]:
-    """A second table: any source, a file in the log's folder, or a sheet of its workbook."""
+    """Open a second table: any source, a file in the log's folder, or a sheet of its workbook."""
     sheet = None
     if isinstance(table, str) and not os.path.isfile(os.path.expanduser(table)):
         folder = os.path.dirname(os.fsdecode(log)) if isinstance(log, str | os.PathLike) else ""
@@ -48,7 +48,7 @@ def open_beside(keyword: str, table: Any, log: Any, options: Options) -> Iterato
 
 
 def find_ids(header: list[str], *names: Any) -> int:
-    """The column of systems: the first of `names` that is there, or else one with a usual name."""
+    """Find the column of systems: the first of `names` that is there, or one with a usual name."""
     for name in names:
         if isinstance(name, str) and has_column(header, name):
             return find_column(header, name, "system")
@@ -63,7 +63,7 @@ def find_ids(header: list[str], *names: Any) -> int:
 
 
 def read_register(table: SourceTable, options: Options, system: str | None) -> Fields:
-    """The register's columns. `system` is what the log calls its column of ids."""
+    """Read the register's columns. `system` is what the log calls its column of ids."""
     header = table.header
     extras = [find_column(header, n, k) for k, n in options.shared if has_column(header, n)]
     roles = {"system": find_ids(header, options.system, system)}
@@ -76,7 +76,7 @@ def read_register(table: SourceTable, options: Options, system: str | None) -> F
 
 
 def systems_of(fields: Fields, kept: bool = True) -> set[str]:
-    """The ids in a table's kept rows, or in all of them."""
+    """Collect the ids in a table's kept rows, or in all of them."""
     names, index = fields.texts("system", "1")
     rows = index[fields.rows.keep] if kept else index
     return {names[i] for i in np.flatnonzero(np.bincount(rows))} - {""}

@@ -1,4 +1,4 @@
-"""The usual names of columns, events and units."""
+"""Recognize the usual names of columns, events and units."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -81,7 +81,7 @@ _GAPS = _set("gap gaps tbf between interarrival interval since")
 
 
 def words(name: object) -> list[str]:
-    """The words of a name: "AssetID", "asset_id" and " Asset ID " give the same."""
+    """Split a name into words: "AssetID", "asset_id" and " Asset ID " give the same."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).casefold())
 
 
@@ -90,7 +90,7 @@ def name_key(name: object) -> str:
 
 
 def role_of(name: str, given: Mapping[str, Any]) -> str | None:
-    """What a column holds, going by its name and the options time, system and event."""
+    """Say what a column holds, going by its name and the options time, system and event."""
     for role, wanted in given.items():
         if isinstance(wanted, str) and name_key(wanted) == name_key(name):
             return role
@@ -100,7 +100,7 @@ def role_of(name: str, given: Mapping[str, Any]) -> str | None:
 
 
 def unit_of(name: str) -> str | None:
-    """The unit that ends a column's name, as in "Age (h)"."""
+    """Find the unit that ends a column's name, as in "Age (h)"."""
     return UNITS.get("".join(words(name)[-1:]))
 
 
@@ -117,7 +117,7 @@ def names_counts(name: str) -> bool:
 
 
 def numbered(header: Sequence[str]) -> list[int]:
-    """The largest family of columns like "Failure 1" and "Failure 2", if there is one."""
+    """Find the largest family of columns like "Failure 1" and "Failure 2", if there is one."""
     families: dict[str, list[int]] = {}
     for j, name in enumerate(header):
         if re.search(r"\d", name):

@@ -1,4 +1,4 @@
-"""The words of the notes on reading a log."""
+"""Word the notes on reading a log."""
 
 from repaircore._format import listing, plural, show
 from repaircore._remedies import Remedy
@@ -191,8 +191,10 @@ def own_ends(systems: list[str]) -> str:
 @words
 def failures_merged(count: int, within: float, mixed: int) -> str:
     when = f"within {within:g} of the one before" if within else "at the time of another"
-    modes = f" Of several modes the first was kept, in {plural(mixed, 'case')}." * (mixed > 0)
-    return f"Merged {plural(count, 'failure')} {when}.{modes}"
+    text = f"Merged {plural(count, 'failure')} {when}."
+    if mixed:
+        text += f" Of several modes the first was kept, in {plural(mixed, 'case')}."
+    return text
 
 
 @words

@@ -1,4 +1,4 @@
-"""Dates as people write them, turned into microseconds since 1970."""
+"""Turn dates, as people write them, into microseconds since 1970."""
 
 import datetime as dt
 import math
@@ -17,6 +17,7 @@ from repaircore.errors import DataError
 
 DAY = 86_400e6
 _EPOCH = dt.date(1970, 1, 1).toordinal()
+_LATEST = 1e16  # microseconds to the year 2286: a later date is a slip, or stands for "never"
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: i for i, name in enumerate(_NAMES.split(), 1) for n in (3, 4, 9)}
 _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?\n)*+", re.ASCII)
@@ -59,15 +60,19 @@ def _days(text: str) -> tuple[float, ...]:
 
 
 def readings(cell: Any) -> tuple[float, ...]:
-    """The instant read day first, month first and year first, and 1 if it names a time zone."""
+    """Read the instant day first, month first and year first, and add 1 if it names a zone."""
     text = " ".join(str(cell).lower().split())
     since, zoned = 0.0, 0.0
-    if clock := _CLOCK.search(text):
+    clock = _CLOCK.search(text)
+    if clock:
         hour, minute, second, half, zone, sign, zone_hours, zone_minutes = clock.groups()
-        minutes = 60 * (int(hour) % 12 + 12 * (half == "p") if half else int(hour)) + int(minute)
+        minutes = 60 * (int(hour) % 12 if half else int(hour)) + int(minute)
+        if half == "p":
+            minutes += 12 * 60
         if sign:
             minutes -= int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
-        since, zoned = round((60 * minutes + float(second or 0)) * 1e6), float(bool(zone))
+        since = round((60 * minutes + float(second or 0)) * 1e6)
+        zoned = float(bool(zone))
         text = text[: clock.start()]
     first, other, last = _days(text[:60])
     return first + since, other + since, last + since, zoned
@@ -91,7 +96,7 @@ def _convert(part: Any) -> Floats:
 
 
 def _refuse_half_converted(column: Cells, where: RowNamer) -> None:
-    """A spreadsheet that expects the other order swaps 03/04/2021 and leaves 13/04/2021 as text."""
+    """Refuse dates of which a spreadsheet swapped 03/04/2021 and left 13/04/2021 as text."""
     true = [c for p in column.parts if isinstance(p, list) for c in p if isinstance(c, dt.date)]
     if true and not any(date.day > 12 for date in true):
         for i, cell in enumerate(column):
@@ -105,12 +110,15 @@ def _refuse_half_converted(column: Cells, where: RowNamer) -> None:
 def to_instants(
     column: Cells, where: RowNamer, dayfirst: bool | None
 ) -> tuple[Floats, bool | None, bool]:
-    """Each cell's instant or NaN, the order of day and month if known, and whether in UTC."""
+    """Return each cell's instant or NaN, whether the day is first, and whether there are zones."""
     day, month, year, zoned = np.concatenate([_convert(part) for part in column.parts], axis=1)
     _refuse_half_converted(column, where)
     if dayfirst is None:
-        by_day, by_month, by_year = ~np.isnan(day), ~np.isnan(month), ~np.isnan(year)
-        only_day, only_month = by_day & ~by_month, by_month & ~by_day
+        by_day = ~np.isnan(day)
+        by_month = ~np.isnan(month)
+        by_year = ~np.isnan(year)
+        only_day = by_day & ~by_month
+        only_month = by_month & ~by_day
         doubt = by_day & by_month & (day != month)
         if only_day.any() != only_month.any():
             dayfirst = bool(only_day.any())
@@ -128,7 +136,9 @@ def to_instants(
             )
     instants = month if dayfirst is False else day
     # Databases write 1900-01-01 or 9999-12-31 for "no date".
-    instants = np.where((instants > _day("1901", "1", "1")) & (instants < 1e16), instants, np.nan)
+    instants = np.where(
+        (instants > _day("1901", "1", "1")) & (instants < _LATEST), instants, np.nan
+    )
     local = (zoned == 0) & ~np.isnan(instants)
     if zoned.any() and local.any():
         i = int(local.argmax())
@@ -140,7 +150,7 @@ def to_instants(
 
 
 def from_epoch(numbers: Floats, epoch: str) -> Floats:
-    """The instants of spreadsheet serial numbers, or of Unix times in s, ms, µs or ns."""
+    """Find the instants of spreadsheet serial numbers, or of Unix times in s, ms, µs or ns."""
     with np.errstate(over="ignore", invalid="ignore"):
         if epoch == "excel":
             instants = np.round((numbers - 25569) * 86400) * 1e6
@@ -148,12 +158,13 @@ def from_epoch(numbers: Floats, epoch: str) -> Floats:
             known = numbers[np.isfinite(numbers)]
             size = np.searchsorted([1e11, 1e14, 1e17], np.median(known)) if known.size else 0
             instants = np.round(numbers * (1e6 / 1000.0**size))
-    return np.where((numbers > 366) & (instants < 1e16), instants, np.nan)
+    return np.where((numbers > 366) & (instants < _LATEST), instants, np.nan)
 
 
 def utc_offset(cell: Any, instant: float) -> float:
-    """How far the zone of a cell is ahead of UTC at an instant."""
-    if zone := getattr(cell, "tzinfo", None):
+    """Find how far the zone of a cell is ahead of UTC at an instant."""
+    zone = getattr(cell, "tzinfo", None)
+    if zone:
         then = dt.datetime.fromtimestamp(0, dt.UTC) + dt.timedelta(microseconds=instant)
         return (then.astimezone(zone).utcoffset() or dt.timedelta()).total_seconds() * 1e6
     clock = _CLOCK.search(" ".join(str(cell).lower().split()))
@@ -163,7 +174,7 @@ def utc_offset(cell: Any, instant: float) -> float:
 
 
 def day_of_month(cell: Any, last: bool) -> Any:
-    """The first or last day of a month such as 2023-01, 01/2023 or Jan-23. Other cells stay."""
+    """Turn a month such as 2023-01 or Jan-23 into its first or last day. Other cells stay."""
     match = _MONTH.fullmatch(cell.strip().lower()) if isinstance(cell, str) else None
     if not match:
         return cell

@@ -1,4 +1,4 @@
-"""Durations and times of day, turned into microseconds."""
+"""Turn durations and times of day into microseconds."""
 
 import datetime as dt
 import math
@@ -18,12 +18,13 @@ TICKS = {unit: float(round(days * dates.DAY)) for unit, days in _DAYS.items()}
 
 
 def to_span(cell: Any) -> float:
-    """The length of a timedelta, or of a text like 1234:30, or else NaN."""
+    """Return the length of a timedelta, or of a text like 1234:30, or else NaN."""
     if isinstance(cell, np.timedelta64):
         return float(cell.astype("m8[us]") / np.timedelta64(1, "us"))
     if isinstance(cell, dt.timedelta):
         return cell / dt.timedelta(microseconds=1)
-    if isinstance(cell, str | dt.time) and (match := _SPAN.fullmatch(str(cell).strip())):
+    match = _SPAN.fullmatch(str(cell).strip()) if isinstance(cell, str | dt.time) else None
+    if match:
         days, hours, minutes, seconds = (float(x.replace(",", ".")) for x in match.groups("0"))
         return round((((24 * days + hours) * 60 + minutes) * 60 + seconds) * 1e6)
     return math.nan
@@ -34,7 +35,7 @@ def is_span(cell: Any) -> bool:
 
 
 def with_clock(date: Any, clock: Any) -> Any:
-    """A date and a time of day as one text. The clock may be 8:30 PM, 0830 or a part of a day."""
+    """Join a date and a time of day, which may be 8:30 PM, 0830 or a part of a day."""
     if is_missing(date) or is_missing(clock):
         return date
     text = label(clock)

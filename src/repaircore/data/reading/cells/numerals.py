@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, with or without thousands separators."""
+"""Read numbers with either decimal mark, with or without thousands separators."""
 
 import math
 import re
@@ -17,6 +17,8 @@ from repaircore.data.reading.cells.storage import Cells, Spans
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
+_PROOF = 1000  # so many cells that prove a mark settle it, and the rest needn't be looked at
+_DOUBTS_PER_VOTE = 20  # proofs rarer than this among ambiguous cells may be slips of the hand
 _OTHER = {".": ",", ",": "."}
 _SPACERS = " '’\u00a0\u2009\u202f"
 _TENS = np.array([float(10**n) for n in range(16)])
@@ -34,7 +36,7 @@ _TO_PYTHON = {
 
 
 def to_number(cell: Any, mark: str) -> float:
-    """The value of a cell, or NaN."""
+    """Return the value of a cell, or NaN."""
     if isinstance(cell, str):
         text = cell.strip()
         valid = _GRAMMAR[mark].fullmatch(text)
@@ -46,13 +48,13 @@ def to_number(cell: Any, mark: str) -> float:
 
 
 def _padded(column: Cells) -> bool:
-    """Whether cells like 12.500 and 950 both occur: decimals would be 12.5, or else 950.000."""
+    """Tell whether cells like 12.500 and 950 both occur, where decimals would be alike."""
     texts = [cell.strip() for cell in islice(column, 10_000) if isinstance(cell, str)]
     return any(map(str.isdigit, texts)) and any("." in t and t.endswith("0") for t in texts)
 
 
 def decimal_mark(column: Cells, where: RowNamer, point_is_usual: bool, notes: list[Note]) -> str:
-    """The mark that a column's own cells prove, as 1,5 or 1,234.5 does and 1,234 doesn't."""
+    """Find the mark that a column's own cells prove, as 1,5 or 1,234.5 does and 1,234 doesn't."""
     votes: Counter[str] = Counter()
     doubts: dict[str, tuple[int, str]] = {}
     first = n_doubts = 0
@@ -66,14 +68,15 @@ def decimal_mark(column: Cells, where: RowNamer, point_is_usual: bool, notes: li
                         n_doubts += 1
                     elif marks:
                         votes[marks[0]] += 1
-                        if votes[marks[0]] == 1000:
+                        if votes[marks[0]] == _PROOF:
                             return marks[0]
         first += size
     # A slip of the hand, or a mix of both marks, mustn't rescale other cells by a thousand.
-    if not doubts or (len(votes) == 1 and 20 * votes.total() >= n_doubts):
+    if not doubts or (len(votes) == 1 and _DOUBTS_PER_VOTE * votes.total() >= n_doubts):
         return "," if votes[","] > votes["."] else "."
     i, cell = doubts.get(",") or doubts["."]
-    point, comma = to_number(cell, "."), to_number(cell, ",")
+    point = to_number(cell, ".")
+    comma = to_number(cell, ",")
     if point_is_usual and "," not in doubts and "," not in votes and not _padded(column):
         notes.append(Note("point_assumed", cell=cell, point=point, comma=comma))
         return "."
@@ -84,7 +87,7 @@ def decimal_mark(column: Cells, where: RowNamer, point_is_usual: bool, notes: li
 
 
 def _short_decimals(text: str, mark: str) -> Floats | None:
-    """The values, if each line is 1 to 15 digits with at most one mark among them.
+    """Read the values, if each line is 1 to 15 digits with at most one mark among them.
 
     The digits and the power of ten are then exact, so their quotient is rounded as by `float`.
     """
@@ -109,12 +112,13 @@ def _short_decimals(text: str, mark: str) -> Floats | None:
 
 
 def to_numbers(column: Cells, mark: str) -> Floats:
-    """The value of each cell, or NaN."""
+    """Return the value of each cell, or NaN."""
 
     def convert(part: Any) -> Floats:
         if isinstance(part, np.ndarray) and part.dtype.kind in "iuf":
             return part.astype(np.float64)
-        if isinstance(part, str) and (values := _short_decimals(part, mark)) is not None:
+        values = _short_decimals(part, mark) if isinstance(part, str) else None
+        if values is not None:
             return values
         if isinstance(part, str) and re.fullmatch(rf"[-+0-9eE{mark} \n]*", part):
             cells = part.replace(mark, ".").split("\n")

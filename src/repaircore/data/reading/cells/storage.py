@@ -26,7 +26,7 @@ class Spans:
 
     @classmethod
     def split(cls, text: str, delimiter: str = "\n") -> Self:
-        """Of text in which each cell ends at the delimiter or at a newline."""
+        """Split text in which each cell ends at the delimiter or at a newline."""
         data = text.encode(errors="surrogatepass")
         chars = np.frombuffer(data, np.uint8)
         ends = np.flatnonzero((chars == ord(delimiter)) | (chars == ord("\n")))
@@ -45,9 +45,10 @@ class Spans:
         return np.frombuffer(self.data, np.uint8).take(places)
 
     def words(self) -> Words | None:
-        """Lines of eight bytes with a column for each cell, padded with NULs. None if too wide."""
+        """Pack each cell into a column of eight-byte words, or return None if one is too wide."""
         sizes = self.ends - self.starts
-        if (widest := int(sizes.max())) > _WIDEST:
+        widest = int(sizes.max())
+        if widest > _WIDEST:
             return None
         windows: Words = np.ndarray(len(self.data) - 7, "<u8", self.data, strides=(1,))
         lows = range(0, max(widest, 1), 8)
@@ -56,8 +57,9 @@ class Spans:
         )
 
     def joined(self) -> str:
-        """With a newline between cells."""
-        if (words := self.words()) is None:
+        """Join the cells, with a newline between them."""
+        words = self.words()
+        if words is None:
             places = map(slice, self.starts.tolist(), self.ends.tolist())
             data = b"\n".join(map(self.data.__getitem__, places))
         else:
@@ -80,7 +82,8 @@ class Labels(dict[Any, int]):
         return len(self) - 1
 
     def add(self, cells: Any) -> None:
-        if isinstance(cells, Spans) and (words := cells.words()) is not None:
+        words = cells.words() if isinstance(cells, Spans) else None
+        if words is not None:
             self.parts.append(self._through_cache(cells, words))
         else:
             self.parts.append(self._places(cells))
@@ -94,7 +97,7 @@ class Labels(dict[Any, int]):
             raise DataError("a cell holds a list or the like; give one value a cell") from None
 
     def _through_cache(self, cells: Spans, words: Words) -> Ints:
-        """A slot of the cache has a cell's words, then its place + 1. The dict settles a miss."""
+        """Look cells up in a cache, whose slots hold words and a place + 1, or else in the dict."""
         bits = min((16 * len(self) + 255).bit_length(), 20)
         lines = max(len(words), len(self._cache) - 1)
         if self._cache.shape != (lines + 1, 1 << bits):
@@ -106,7 +109,8 @@ class Labels(dict[Any, int]):
         slots = (mixed >> np.uint64(64 - bits)).astype(np.intp)
         held = self._cache.take(slots, axis=1)
         places = held[-1].astype(np.int32) - 1
-        if (missed := np.flatnonzero((places < 0) | (held[:-1] != words).any(axis=0))).size:
+        missed = np.flatnonzero((places < 0) | (held[:-1] != words).any(axis=0))
+        if missed.size:
             places[missed] = self._places(cells[missed])
             self._cache[:-1, slots[missed]] = words[:, missed]
             self._cache[-1, slots[missed]] = places[missed] + 1
@@ -114,7 +118,7 @@ class Labels(dict[Any, int]):
 
     @property
     def index(self) -> Ints:
-        """Each row's place among the distinct cells."""
+        """Give each row's place among the distinct cells."""
         if len(self.parts) > 1:
             self.parts = [np.concatenate(self.parts)]
         return self.parts[0]

@@ -44,7 +44,7 @@ def find_doubts(sample: Sample) -> list[Note]:
 
 
 def suspect_ties(log: EventLog) -> Iterator[Note]:
-    """So many dated failures at the time of another that they may be orders for one job."""
+    """Doubt a log with so many failures at the time of another that they may be one job."""
     count = int(np.sum(log.rows.repeats & (log.rows.code == FAILURE)))
     if count >= max(2, _MANY_TIES * log.n_failures):
         yield Note("same_time_orders", count=count, failures=log.n_failures)

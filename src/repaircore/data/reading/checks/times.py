@@ -10,9 +10,13 @@ from repaircore.data.reading.checks.sample import Sample
 from repaircore.data.reading.columns.clocks import epoch_of
 from repaircore.data.reading.vocabulary import words
 
+# These are shares of the steps from one row to the next.
+_SLIPS = 0.1  # so many may go the wrong way in a column that is in order, through typing errors
+_NO_ORDER = 0.2  # gaps go the wrong way in about half, so this many are no slips
+
 
 def suspect_attribute(sample: Sample) -> Note | None:
-    """A time that never changes within a system, beside a column that does."""
+    """Look for a time that never changes within a system, beside a column that does."""
     if not (sample.options.time or sample.same.any()):  # with a row each, only a name can tell
         for name in (n for n in sample.numbers if vocabulary.name_key(n) in ("stop", "tstop")):
             return Note("maybe_attribute", column=sample.clock.name, other=name)
@@ -36,7 +40,7 @@ def suspect_attribute(sample: Sample) -> Note | None:
 
 
 def suspect_dates(sample: Sample) -> Note | None:
-    """Numbers that don't grow with the dates beside them."""
+    """Look for numbers that don't grow with the dates beside them."""
     if sample.clock.dated or sample.options.time or sample.options.gaps is not None:
         return None
     against = []
@@ -45,19 +49,20 @@ def suspect_dates(sample: Sample) -> Note | None:
             continue
         order = np.lexsort((sample.time, when, sample.owner))
         steps = np.diff(sample.time[order])[sample.same & (np.diff(when[order]) > 0)]
-        if steps.size and np.mean(steps <= 0) <= 0.1:
+        if steps.size and np.mean(steps <= 0) <= _SLIPS:
             return None  # a meter, read on those dates
-        against += [name] * bool(steps.size)
+        if steps.size:
+            against.append(name)
     if not against:
         return None
     clock = bool(np.all((sample.time < 2400) & (sample.time % 100 < 60) & (sample.time % 1 == 0)))
-    clock = (clock or sample.time.max() < (dates.DAY if sample.clock.spans else 1)) and words(
-        sample.clock.name
-    )[-1:] == ["time"]
+    clock = clock or sample.time.max() < (dates.DAY if sample.clock.spans else 1)
+    clock = clock and words(sample.clock.name)[-1:] == ["time"]
     return Note("maybe_dates", column=sample.clock.name, dates=against[0], clock=bool(clock))
 
 
 def suspect_epoch(sample: Sample) -> Note | None:
+    """Look for numbers that are Unix times or a spreadsheet's dates."""
     name = sample.clock.name
     if sample.clock.dated or sample.options.epoch is False or sample.options.gaps:
         return None
@@ -69,7 +74,7 @@ def suspect_epoch(sample: Sample) -> Note | None:
 
 
 def suspect_gaps(sample: Sample) -> Note | None:
-    """Numbers in no order within a system, in a table that is in order otherwise."""
+    """Look for numbers in no order within a system, in a table that is in order otherwise."""
     if sample.clock.dated or sample.options.gaps is not None or sample.options.entry:
         return None
     doubt = Note("maybe_gaps", column=sample.clock.name)
@@ -90,16 +95,15 @@ def suspect_gaps(sample: Sample) -> Note | None:
     for key in keys:
         order = np.lexsort((key, sample.owner))
         group = np.cumsum(sample.first | (np.diff(key[order], prepend=-1) != 0))
-        if 2 * group[-1] <= len(group) and sample.disorder(sample.time[order], group) < 0.1:
+        if 2 * group[-1] <= len(group) and sample.disorder(sample.time[order], group) < _SLIPS:
             return None
     disorder = sample.disorder(sample.time, sample.owner)
     in_order = sample.blocks == len(sample.heads) or any(
         map(sample.is_sorted_by, sample.numbers.values())
     )
-    if in_order and sample.same.sum() + (len(sample.heads) > 1) >= 4 and disorder >= 0.2:
+    if in_order and sample.same.sum() + (len(sample.heads) > 1) >= 4 and disorder >= _NO_ORDER:
         return doubt
-    if (len(sample.fields.header) == 1 or (in_order and disorder)) and (np.diff(sample.time) < 0)[
-        sample.same
-    ].any():
+    falls = (np.diff(sample.time) < 0)[sample.same].any()
+    if falls and (len(sample.fields.header) == 1 or (in_order and disorder)):
         sample.fields.rows.notes.append(Note("ages_assumed"))
     return None

@@ -13,7 +13,7 @@ from repaircore.data.reading import vocabulary
 from repaircore.data.reading.cells.storage import Labels
 from repaircore.data.reading.checks.sample import Sample, as_numbers
 from repaircore.data.reading.columns.clocks import holds_dates
-from repaircore.data.reading.columns.fields import Fields
+from repaircore.data.reading.columns.fields import FEW_VALUES, Fields
 from repaircore.data.reading.vocabulary import (
     HINTS,
     MODES,
@@ -49,7 +49,7 @@ def suspect_statuses(fields: Fields) -> dict[str, Note]:
     doubts = {}
     for j, column in fields.spare.items():
         name, keep = fields.header[j], fields.rows.keep
-        if not name or len(column) > 100 or len(column.index) < len(keep):
+        if not name or len(column) > FEW_VALUES or len(column.index) < len(keep):
             continue
         texts, index = fields.rows.texts(column)
         is_status = bool(vocabulary.STATUSES.intersection(words(name)))
@@ -62,10 +62,9 @@ def suspect_statuses(fields: Fields) -> dict[str, Note]:
         else:
             bad = [t.casefold() in vocabulary.CANCELLED for t in texts]
         counts = np.bincount(index[keep], minlength=len(texts))
-        found, rest = (
-            list(dict.fromkeys(texts[i] for i in np.flatnonzero(counts * side)))
-            for side in (np.array(bad), ~np.array(bad))
-        )
+        present = np.flatnonzero(counts)
+        found = list(dict.fromkeys(texts[i] for i in present if bad[i]))
+        rest = list(dict.fromkeys(texts[i] for i in present if not bad[i]))
         if found and rest:
             doubts[name] = Note(
                 "maybe_cancelled", column=name, cells=found, count=int(counts @ bad), rest=rest
@@ -74,7 +73,7 @@ def suspect_statuses(fields: Fields) -> dict[str, Note]:
 
 
 def suspect_systems(sample: Sample) -> Note | None:
-    """Another column of ids, which tells more systems apart."""
+    """Look for another column of ids, which tells more systems apart."""
     if sample.options.system is not None or "system" not in sample.fields.roles:
         return None
     for j, column in sample.fields.spare.items():
@@ -89,6 +88,7 @@ def suspect_systems(sample: Sample) -> Note | None:
 
 
 def suspect_counts(sample: Sample) -> Note | None:
+    """Look for a column that counts the failures of each row."""
     if sample.options.count is not None:
         return None
     failed: Mask = sample.code == FAILURE

@@ -1,4 +1,4 @@
-"""The columns of costs, down times and counts."""
+"""Read the columns of costs, down times and counts."""
 
 import math
 import re
@@ -18,11 +18,11 @@ from repaircore.errors import DataError
 
 _SIGN = r"[A-Z]{0,2}[$€£¥₹₩₽]|[A-Z]{3}|kr\.?|zł|Kč"
 _CURRENCY = re.compile(rf"^\s*(?:{_SIGN})\s*(?=[-\d.,])|(?<=\d)\s*(?:{_SIGN})\s*$")
-_MOST_FAILURES = 50_000_000
+_MOST_FAILURES = 50_000_000  # each becomes a row, and more would take gigabytes
 
 
 def _numbers(column: Labels, rows: KeptRows) -> Floats:
-    """The value of each distinct cell, whatever its currency sign, or NaN."""
+    """Return the value of each distinct cell, whatever its currency sign, or NaN."""
     cells = [_CURRENCY.sub("", c) if isinstance(c, str) else c for c in column]
     plain = Cells([None if durations.is_span(cell) else cell for cell in cells])
     mark = rows.decimal_mark(plain, lambda i: rows.name(int(np.argmax(column.index == i))))
@@ -30,10 +30,13 @@ def _numbers(column: Labels, rows: KeptRows) -> Floats:
 
 
 def read_amounts(keyword: str, name: str, column: Labels, clock: Clock) -> Floats:
-    """Each row's cost, or its down time in the log's unit. NaN where it is unknown."""
-    rows, cells, values = clock.rows, list(column), _numbers(column, clock.rows)
+    """Read each row's cost, or its down time in the log's unit. It is NaN where unknown."""
+    rows = clock.rows
+    cells = list(column)
+    values = _numbers(column, clock.rows)
     if keyword == "downtime":
-        spans, own = np.array([durations.to_span(c) for c in cells]), vocabulary.unit_of(name)
+        spans = np.array([durations.to_span(c) for c in cells])
+        own = vocabulary.unit_of(name)
         tick = durations.TICKS.get(clock.unit or "")
         if tick and own in durations.TICKS and own != clock.unit:
             values *= durations.TICKS[own] / tick
@@ -43,7 +46,8 @@ def read_amounts(keyword: str, name: str, column: Labels, clock: Clock) -> Float
         values = np.where(np.isnan(spans), values, spans / (tick or durations.HOUR))
     blank = [is_missing(c) or str(c).strip().lower() in vocabulary.NO_VALUE for c in cells]
     wrong = ~(np.array(blank) | (np.isfinite(values) & (values >= 0)))
-    if (bad := np.flatnonzero(wrong[column.index] & rows.keep)).size:
+    bad = np.flatnonzero(wrong[column.index] & rows.keep)
+    if bad.size:
         problem = (
             f"{rows.name(bad[0])}: {show(cells[column.index[bad[0]]])} in column {show(name)} "
             f"isn't a number of zero or more ({plural(bad.size, 'such cell')})"
@@ -58,8 +62,9 @@ def read_amounts(keyword: str, name: str, column: Labels, clock: Clock) -> Float
 
 
 def read_counts(name: str, column: Labels, rows: KeptRows, failed: Mask) -> Floats:
-    """How many rows of the log each row stands for."""
-    cells, index = list(column), column.index
+    """Read how many rows of the log each row stands for."""
+    cells = list(column)
+    index = column.index
     counts = _numbers(column, rows)[index]
 
     def cell(i: int) -> str:

@@ -1,4 +1,4 @@
-"""The time column: numbers, gaps, durations or dates."""
+"""Read the time column, which holds numbers, gaps, durations or dates."""
 
 import datetime as dt
 import math
@@ -21,6 +21,10 @@ from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(:\d\d)+( ?[ap]m)?", re.IGNORECASE)
+_MINUTE, _SECOND = durations.TICKS["minutes"], durations.TICKS["seconds"]
+# Numbers pass for dates only between about 1980 or 1990 and 2050, which few ages do.
+_UNIX_SECONDS = 6e8, 2.6e9
+_EXCEL_DAYS = 29_000, 55_000
 
 
 def first_filled(cells: Any, most: int = 200) -> list[Any]:
@@ -33,38 +37,45 @@ def holds_dates(column: Labels) -> bool:
 
 
 def epoch_of(numbers: Floats) -> str | None:
-    """The epoch from which all of `numbers` would be dates of recent decades."""
-    low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
-    if any(low > 6e8 * size and high < 2.6e9 * size for size in (1, 1e3, 1e6, 1e9)):
-        return "unix"
-    return "excel" if low > 29_000 and high < 55_000 else None
+    """Find the epoch from which all of `numbers` would be dates of recent decades."""
+    low = np.fmin.reduce(numbers)
+    high = np.fmax.reduce(numbers)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if low > _UNIX_SECONDS[0] * per_second and high < _UNIX_SECONDS[1] * per_second:
+            return "unix"
+    return "excel" if low > _EXCEL_DAYS[0] and high < _EXCEL_DAYS[1] else None
 
 
 class Clock:
     """The values of a time column, NaN where unreadable, and how they are to be understood."""
 
     def __init__(self, cells: Cells, fields: Fields, options: Options) -> None:
-        name, rows, unit = fields.header[fields.roles["time"]], fields.rows, options.unit
+        name = fields.header[fields.roles["time"]]
+        rows = fields.rows
+        unit = options.unit
         if isinstance(options.time, list):
-            times, index = (
-                list(fields.column(options.time[1])),
-                fields.column(options.time[1]).index,
-            )
+            of_day = fields.column(options.time[1])
+            times = list(of_day)
             if options.epoch:
                 days = dates.from_epoch(numerals.to_numbers(cells, "."), options.epoch)
                 cells = Cells(list(days.astype("M8[us]")))
-            cells = Cells(list(map(durations.with_clock, cells, map(times.__getitem__, index))))
+            cells = Cells(
+                list(map(durations.with_clock, cells, map(times.__getitem__, of_day.index)))
+            )
         sample = first_filled(cells)
         self.monthly = 2 * sum(dates.day_of_month(c, False) is not c for c in sample) > len(sample)
         if self.monthly:  # a month's count is known when it ends
             cells = Cells([dates.day_of_month(cell, bool(options.grouped)) for cell in cells])
             rows.notes.append(Note("months_read", day="last" if options.grouped else "first"))
-        self.name, self.cells, self.rows = name, cells, rows
+        self.name = name
+        self.cells = cells
+        self.rows = rows
         self.dayfirst, self.epoch = options.dayfirst, options.epoch
         self.unit = unit and vocabulary.UNITS.get(unit.strip().lower(), unit)
         self.tick, self.mark = 1.0, "."  # the values in one unit, and their decimal mark
         self.zoned = self.spans = False
-        sample, named = first_filled(cells), vocabulary.unit_of(name)
+        sample = first_filled(cells)
+        named = vocabulary.unit_of(name)
         compact = [bool(dates.COMPACT.fullmatch(label(cell))) for cell in sample]
         ages = 0 if all(compact) and not named else sum(compact)  # that only look like 20210304
         count = sum(map(dates.is_date, sample)) - ages
@@ -85,7 +96,8 @@ class Clock:
                 [numerals.to_number(label(c).replace(",", "."), ".") for c in sample]
             )
             cure = "write dates like 2021-03-04, or call the column time if it holds ages"
-            if epoch := epoch_of(numbers):
+            epoch = epoch_of(numbers)
+            if epoch:
                 cure = f"pass {remedy('epoch', epoch)} if the numbers are {epoch.title()} dates"
             raise DataError(
                 f"column {show(name)} holds {show(sample[0])}, which isn't a date; {cure}"
@@ -136,7 +148,7 @@ class Clock:
         return np.where(np.isnan(instants), dates.from_epoch(numbers, self.epoch), instants)
 
     def _lengths(self, cells: Cells, where: RowNamer, tick: float) -> Floats:
-        """Durations in microseconds. A plain number among them counts ticks."""
+        """Read durations in microseconds. A plain number among them counts ticks."""
         spans = np.array([durations.to_span(cell) for cell in cells], np.float64)
         rest = Cells([c if math.isnan(x) else None for c, x in zip(cells, spans, strict=True)])
         numbers = numerals.to_numbers(rest, self.rows.decimal_mark(rest, where))
@@ -144,26 +156,27 @@ class Clock:
 
     @property
     def precision(self) -> float | None:
-        """The width of the time stamps in the log's unit. None for plain numbers."""
+        """Give the width of the time stamps in the log's unit, or None for plain numbers."""
         if self.monthly:
             return durations.TICKS["months"] / self.tick
         if self.dated or self.spans:
             values = self.values[self.rows.keep]
             # Dates alone may all carry one time of day, as when they were moved to UTC.
             values = values - (values[:1] if len(values) > 3 else 0)
-            for width in (dates.DAY, 60e6, 1e6)[self.spans :]:
+            for width in (_MINUTE, _SECOND) if self.spans else (dates.DAY, _MINUTE, _SECOND):
                 if not (values % width).any():
                     return width / self.tick
         return None
 
     def convert(self, given: Sequence[Any], where: RowNamer, typed: bool) -> Floats:
-        """Other cells on this clock, NaN where unreadable. `typed`: they are options, not data."""
+        """Put other cells on this clock, or NaN. `typed` says they are options, not data."""
         cells = Cells([*given, None])
         if self.dated:
             values, _, zoned = dates.to_instants(cells, where, self.dayfirst)
             values = self._with_serials(values, cells, where)[:-1]
-            for i in np.flatnonzero(~np.isnan(values)) if zoned and not self.zoned else ():
-                values[i] += dates.utc_offset(given[int(i)], values[i])
+            if zoned and not self.zoned:
+                for i in np.flatnonzero(~np.isnan(values)):
+                    values[i] += dates.utc_offset(given[int(i)], values[i])
             if self.zoned and not zoned:
                 values = values - self.utc_offsets(values - self.utc_offsets(values))
             return values
@@ -180,7 +193,7 @@ class Clock:
         return np.where(np.isfinite(values) & (values >= 0), values, math.nan)
 
     def convert_column(self, column: Labels) -> Floats:
-        """Another column of the same table on this clock, by row."""
+        """Put another column of the same table on this clock, by row."""
         index = column.index
         values = self.convert(
             list(column), lambda i: self.rows.name(int(np.argmax(index == i))), False
@@ -188,10 +201,12 @@ class Clock:
         return values[index]
 
     def utc_offsets(self, instants: Floats) -> Floats:
-        """How far the log's zone is ahead of UTC at each instant, going by the next row."""
+        """Find how far the log's zone is ahead of UTC at each instant, going by the next row."""
         offsets = np.zeros(len(instants))
-        if self.zoned and (known := np.flatnonzero(~np.isnan(self.values))).size:
-            cells, known = list(self.cells), known[np.argsort(self.values[known])]
+        if self.zoned and not np.isnan(self.values).all():
+            cells = list(self.cells)
+            known = np.flatnonzero(~np.isnan(self.values))
+            known = known[np.argsort(self.values[known])]
             near = known[np.searchsorted(self.values[known], instants).clip(max=len(known) - 1)]
             for i in np.flatnonzero(~np.isnan(instants)):
                 offsets[i] = dates.utc_offset(cells[near[i]], instants[i])
@@ -199,7 +214,7 @@ class Clock:
 
     @property
     def wanted(self) -> str:
-        """What a value on this clock looks like."""
+        """Say what a value on this clock looks like."""
         return "a date like 2021-03-04" if self.dated else "an age of zero or more"
 
     def reject_unreadable(self) -> None:
@@ -215,9 +230,11 @@ class Clock:
 
         bad = ~(np.isfinite(self.values) & (self.dated | (self.values >= 0)))
         cure = f"correct it in column {show(self.name)}"
-        if self.dated and not self.epoch and (found := np.flatnonzero(bad & self.rows.keep)).size:
+        found = np.flatnonzero(bad & self.rows.keep)
+        if self.dated and not self.epoch and found.size:
             number = numerals.to_number(self.cells[int(found[0])], ".")
-            if epoch := epoch_of(np.array([number])):
+            epoch = epoch_of(np.array([number]))
+            if epoch:
                 cure = f"pass {remedy('epoch', epoch)} if such numbers are {epoch.title()} dates"
         self.rows.reject(bad, problem, cure)
 

@@ -1,4 +1,4 @@
-"""From the codes in the event column to events."""
+"""Turn the codes in the event column into events."""
 
 import re
 from collections import Counter
@@ -16,16 +16,19 @@ from repaircore.data.reading.vocabulary import usual_event
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
+_MOST_SLIPS = 12  # more unknown codes than this are a vocabulary, even if none recurs
+
 
 def code_key(code: object) -> str:
-    """Codes match whatever their letter case and spacing, and 1 matches "1.0"."""
+    """Normalize a code, so that case and spacing don't matter and 1 matches "1.0"."""
     text = "" if is_missing(code) else " ".join(label(code).casefold().split())
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
 
 
 def _meanings(codes: Sequence[str], events: Mapping[Any, str], services: bool) -> list[str | None]:
-    """The event, "ignore" or None that each code stands for."""
-    exact, loose = {}, {}
+    """Find the event, "ignore" or None that each code stands for."""
+    exact = {}
+    loose = {}
     for code, target in events.items():
         name = "ignore" if code_key(target) == "ignore" else event_name(str(target))
         if name is None:
@@ -59,23 +62,25 @@ def read_events(
     services: bool,
     intervals: bool,
 ) -> list[str | None]:
-    """The event of each code. Ignored rows and bad rows drop out.
+    """Find the event of each code. Ignored rows and bad rows drop out.
 
     In a table of `services`, an unknown code is a kind of PM. Where rows are `intervals`, an
     ignored one was still watched, so it stays as an end.
     """
-    rows, names = clock.rows, _meanings(codes, events, services)
+    rows = clock.rows
+    names = _meanings(codes, events, services)
 
     def tally(chosen: Sequence[bool]) -> dict[str, int]:
-        """The kept rows of each chosen code, the commonest first."""
-        counts = np.bincount(index[rows.keep], minlength=len(codes)) * chosen
+        """Count the kept rows of each chosen code, the commonest first."""
+        counts = np.where(chosen, np.bincount(index[rows.keep], minlength=len(codes)), 0)
         total: Counter[str] = Counter()
         for i in np.flatnonzero(counts):
             total[codes[i]] += int(counts[i])
         return dict(total.most_common())
 
     ignore = [name == "ignore" for name in names]
-    if ignored := tally(ignore):
+    ignored = tally(ignore)
+    if ignored:
         rows.notes.append(Note("rows_ignored", codes=[*ignored], counts=[*ignored.values()]))
         if not intervals:
             rows.keep &= ~np.array(ignore)[index]
@@ -84,7 +89,8 @@ def read_events(
     blank = np.array([not code for code in codes])
     cure = f"fill it in, or say what a blank means, as in {remedy('events', {'': 'end'})}"
     rows.reject((unnamed & blank)[index], lambda i: "the event is missing", cure)
-    if unknown := tally(unnamed.tolist()):
+    unknown = tally(unnamed.tolist())
+    if unknown:
         counted = listing((f"{show(code)} ({count:,})" for code, count in unknown.items()), 20)
         # The example leaves the meanings blank, lest someone paste in a guess.
         shown = islice(unknown, 5 if len(unknown) <= 5 else 2)
@@ -94,7 +100,11 @@ def read_events(
             "start, end and ignore (the code * stands for all the others)"
         )
         # A code that recurs is no slip of the hand, so skipping bad rows mustn't drop it.
-        if max(unknown.values()) > 1 or len(unknown) > 12 or len(unknown) == rows.keep.sum():
+        if (
+            max(unknown.values()) > 1
+            or len(unknown) > _MOST_SLIPS
+            or len(unknown) == rows.keep.sum()
+        ):
             first = rows.name(int(np.argmax(unnamed[index] & rows.keep)))
             raise DataError(f"unknown events, from {first} on: {counted}; {cure}")
         rows.reject(unnamed[index], lambda i: f"unknown events {counted}", cure)
@@ -108,6 +118,7 @@ def read_events(
     found = {"*", *map(code_key, codes)}
     found.update((name or "").partition(":")[0] for name in _meanings(codes, {}, services))
     found.update(map(code_key, events.values()))
-    if not services and (unused := [str(code) for code in events if code_key(code) not in found]):
+    unused = [str(code) for code in events if code_key(code) not in found]
+    if unused and not services:
         rows.notes.append(Note("events_unused", codes=unused))
     return [("end" if intervals else None) if name == "ignore" else name for name in names]

@@ -1,4 +1,4 @@
-"""Reading the columns of a table that matter, and enough of the others to judge them."""
+"""Read the columns of a table that matter, and enough of the others to judge them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ from repaircore.data.reading.options import Options
 from repaircore.errors import DataError
 
 SAMPLE = 20_000  # an unused column of many values is judged by this many rows
+FEW_VALUES = 100  # a column with no more may hold statuses, so it is read in full
 
 
 @dataclass
@@ -43,23 +44,26 @@ class Fields:
 
     def note_ignored(self) -> None:
         taken = {*self.roles.values(), *self.used}
-        if ignored := [name for j, name in enumerate(self.header) if name and j not in taken]:
+        ignored = [name for j, name in enumerate(self.header) if name and j not in taken]
+        if ignored:
             self.rows.notes.append(Note("columns_ignored", names=ignored))
 
 
 def read_fields(
     table: SourceTable, options: Options, roles: dict[str, int], extras: Sequence[int], whole: bool
 ) -> tuple[Cells, Fields]:
-    """The times, or a register's ids, and the other columns. `whole` reads unused ones in full."""
-    rows, header = (
-        KeptRows(table, options.on_bad_rows, bool(options.gaps), options.decimal),
-        table.header,
-    )
+    """Read the times or a register's ids, and the rest. `whole` reads unused columns in full."""
+    rows = KeptRows(table, options.on_bad_rows, bool(options.gaps), options.decimal)
+    header = table.header
     first = roles["time"] if "time" in roles else roles["system"]
     needed = list(dict.fromkeys([*(j for r, j in roles.items() if r != "time"), *extras]))
     others = [j for j in range(len(header)) if j != first and j not in needed]
-    cells, used, spare = Cells(), {j: Labels() for j in needed}, {j: Labels() for j in others}
-    lines, size, sampled = [np.empty(0, np.uint32)], 0, set[int]()
+    cells = Cells()
+    used = {j: Labels() for j in needed}
+    spare = {j: Labels() for j in others}
+    lines = [np.empty(0, np.uint32)]
+    size = 0
+    sampled = set[int]()
     for numbers, (times, *batches) in table.batches([first, *needed], others):
         lines.append(numbers.astype(np.uint32))
         cells.add(times)
@@ -73,7 +77,7 @@ def read_fields(
                 except DataError:  # lists or the like, which can be nothing that matters
                     del spare[j]
                     continue
-                if not whole and size >= SAMPLE and len(spare[j]) > 100:
+                if not whole and size >= SAMPLE and len(spare[j]) > FEW_VALUES:
                     sampled.add(j)
     rows.lines = np.concatenate(lines)
     rows.keep = np.ones(size, dtype=bool)
@@ -86,7 +90,7 @@ def read_fields(
 
 
 def fill_down(column: Labels) -> int:
-    """Give each blank cell the value above it. Returns how many there were."""
+    """Give each blank cell the value above it, and return how many there were."""
     blank: Any = np.array([is_missing(cell) for cell in column])[column.index]
     column.parts = [column.index[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]]
     return int(blank.sum())

@@ -1,4 +1,4 @@
-"""`where`: keeping the rows that have certain values."""
+"""Apply `where`, which keeps the rows that have certain values."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from repaircore.errors import DataError
 
 
 def _exclude_systems(fields: Fields, name: str, index: Ints, passed: Mask) -> None:
-    """A test on a trait of systems, as their site, drops them. One on orders does not."""
+    """Drop the systems that fail a test on a trait, such as their site, but not on orders."""
     names, owner = fields.texts("system", "1")
     value = np.zeros(len(names), index.dtype)
     value[owner] = index
@@ -42,9 +42,11 @@ def keep_where(fields: Fields, where: Any, must_match: bool = True) -> None:
                 f"no row has {listing(map(show, wanted.values()))} in column {show(name)}; give "
                 f"{remedy('where')} some of {listing(map(show, dict.fromkeys(texts)))}"
             )
-        if must_match and (absent := [str(wanted[key]) for key in wanted if key not in keys]):
+        absent = [str(wanted[key]) for key in wanted if key not in keys]
+        if must_match and absent:
             rows.notes.append(Note("values_unused", column=name, cells=absent))
-        if (dropped := index[rows.keep & ~passed]).size:
+        dropped = index[rows.keep & ~passed]
+        if dropped.size:
             _exclude_systems(fields, name, index, passed)
             cells = list(dict.fromkeys(texts[i] for i in np.unique(dropped)))[:12]
             rows.notes.append(Note("rows_filtered", count=dropped.size, column=name, cells=cells))

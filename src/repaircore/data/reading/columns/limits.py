@@ -1,4 +1,4 @@
-"""`start`, `end` and `watched_from` for each system: from a value, a dict or a column."""
+"""Read each system's `start`, `end` and `watched_from` from a value, a dict or a column."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,19 +19,23 @@ _NEVER = ("9999", "2999", "1900", "1899")  # how databases write that there is n
 
 
 def owners(fields: Fields, ids: Sequence[str]) -> Ints:
-    """The place in `ids` of each row's system, or -1."""
+    """Find the place in `ids` of each row's system, or -1."""
     place = {name: i for i, name in enumerate(ids)}
     names, index = fields.texts("system", "1")
     return np.array([place.get(name, -1) for name in names], np.int32)[index]
 
 
 def _from_column(name: str, fields: Fields, ids: list[str], clock: Clock) -> Floats:
-    rows, column, owner = fields.rows, fields.column(name), owners(fields, ids)
+    rows = fields.rows
+    column = fields.column(name)
+    owner = owners(fields, ids)
     texts, index = rows.texts(column)
     values = clock.convert(list(column), lambda i: f"column {show(name)}", False)[index]
     blank = [t.lower() in NO_VALUE or (clock.dated and any(y in t for y in _NEVER)) for t in texts]
     live = rows.keep & (owner >= 0)
-    for i in np.flatnonzero(live & np.isnan(values) & ~np.array(blank)[index]):
+    bad = np.flatnonzero(live & np.isnan(values) & ~np.array(blank)[index])
+    if bad.size:
+        i = bad[0]
         raise DataError(
             f"{rows.name(int(i))}: column {show(name)} holds {show(texts[index[i]])}; give "
             f"{clock.wanted}, as the log does"
@@ -39,7 +43,9 @@ def _from_column(name: str, fields: Fields, ids: list[str], clock: Clock) -> Flo
     live &= ~np.isnan(values)
     found = np.full(len(ids), math.nan)
     found[owner[live]] = values[live]
-    for i in np.flatnonzero(live & (values != found[owner])):
+    bad = np.flatnonzero(live & (values != found[owner]))
+    if bad.size:
+        i = bad[0]
         raise DataError(
             f"{rows.name(int(i))}: column {show(name)} holds {show(texts[index[i]])}, and "
             f"something else in another row of system {ids[owner[i]]}; give each system one value"
@@ -50,7 +56,9 @@ def _from_column(name: str, fields: Fields, ids: list[str], clock: Clock) -> Flo
 def _from_values(keyword: str, given: Any, ids: list[str], clock: Clock) -> Floats:
     cells = list(given.values()) if isinstance(given, Mapping) else [given]
     values = clock.convert(cells, lambda i: str(remedy(keyword)), True)
-    for i in np.flatnonzero(np.isnan(values)):
+    bad = np.flatnonzero(np.isnan(values))
+    if bad.size:
+        i = bad[0]
         raise DataError(
             f"{remedy(keyword)} holds {show(cells[i])}; give {clock.wanted}, as the log does"
         )
@@ -63,7 +71,7 @@ def _from_values(keyword: str, given: Any, ids: list[str], clock: Clock) -> Floa
 def read_limits(
     options: Options, tables: Sequence[Fields], ids: list[str], clock: Clock
 ) -> dict[str, Floats]:
-    """Each limit that was given, by system, NaN where one has none. Of several, the tightest."""
+    """Read each given limit by system, NaN where one has none. Of several, the tightest holds."""
     if options.start and not clock.dated:
         raise DataError(
             f"{remedy('start')} is for dates, and these times are ages already; leave it out, and "

@@ -1,4 +1,4 @@
-"""Which columns hold the time, the system and the event."""
+"""Find which columns hold the time, the system and the event."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -44,7 +44,7 @@ def no_column(header: Sequence[str], name: str, keyword: str, instead: str = "")
 
 
 def find_roles(header: Sequence[str], given: Mapping[str, Any], taken: set[int]) -> dict[str, int]:
-    """The columns of time, system and event. The last two may be absent."""
+    """Find the columns of time, system and event. The last two may be absent."""
     roles = {r: find_column(header, name, r) for r, name in given.items() if isinstance(name, str)}
     if len(set(roles.values())) < len(roles):
         raise DataError("time, system and event must be different columns; change one of them")

@@ -1,4 +1,4 @@
-"""Which rows of a table are kept, and what is said of the bad ones."""
+"""Track which rows of a table are kept, and report the bad ones."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -14,6 +14,9 @@ from repaircore.data.reading.formats.tables import SourceTable
 from repaircore.data.remedies import remedy
 from repaircore.errors import DataError
 
+_LINES_NAMED = 6  # enough bad lines to show a pattern
+_ROWS_PER_SLIP = 20  # bad rows commoner than one in this many are no slips of the hand
+
 
 class KeptRows:
     """Where each row came from, which rows are still in, and the notes so far."""
@@ -24,15 +27,19 @@ class KeptRows:
     def __init__(
         self, table: SourceTable, on_bad_rows: str, gaps: bool, decimal: str | None
     ) -> None:
-        self.table, self.word, self.notes = table, table.word, table.notes
+        self.table = table
+        self.word = table.word
+        self.notes = table.notes
         self.doubts: list[Note] = []  # the notes that are warnings too
-        self.skip, self.gaps, self.decimal = on_bad_rows == "skip", gaps, decimal
+        self.skip = on_bad_rows == "skip"
+        self.gaps = gaps
+        self.decimal = decimal
 
     def name(self, i: int) -> str:
         return f"{self.word} {self.lines[i]}"
 
     def texts(self, column: Labels | None, default: str = "") -> tuple[list[str], Ints]:
-        """A column's distinct cells as text, "" if missing, and each row's place among them."""
+        """Return a column's distinct cells as text, "" if missing, and each row's place in them."""
         if column is None:
             return [default], np.zeros(len(self.lines), np.int32)
         if len(column.texts) != len(column):
@@ -56,15 +63,17 @@ class KeptRows:
             self.keep[found] = False
 
     def report(self, lines: Any, problem: str, cure: str, offer_skip: bool | None = None) -> None:
-        """By default skipping is offered for a few slips. More than that are real events."""
+        """Refuse or note bad lines. Skipping is offered for a few: more are real events."""
         first = f"{self.word} {lines[0]}: {problem}"
         if len(lines) > 1:
-            others = listing(map(str, lines[1:6])) + ", ..." * (len(lines) > 6)
+            others = listing(map(str, lines[1:_LINES_NAMED]))
+            if len(lines) > _LINES_NAMED:
+                others += ", ..."
             first += f" (and {plural(len(lines) - 1, 'more ' + self.word)}: {others})"
         if self.gaps:
             raise DataError(f"{first}; {cure}, as skipping a gap would shift every later age")
         if offer_skip is None:
-            offer_skip = len(lines) <= max(1, len(self.lines) / 20)
+            offer_skip = len(lines) <= max(1, len(self.lines) / _ROWS_PER_SLIP)
         if not self.skip:
             if offer_skip:
                 cure += f", or pass {remedy('on_bad_rows', 'skip')}"
@@ -77,7 +86,8 @@ class KeptRows:
         seen: dict[str, str] = {}
         for name in names:
             key = "".join(name.casefold().split()).removesuffix(".0").lstrip("0")
-            if name and (twin := seen.setdefault(key, name)) != name:
+            twin = seen.setdefault(key, name) if name else name
+            if twin != name:
                 self.notes.append(
                     Note("names_alike", names=[twin, name], of=of, covariate=covariate)
                 )

@@ -1,4 +1,4 @@
-"""The ids of the systems, and their covariates."""
+"""Read the ids of the systems, and their covariates."""
 
 import re
 from collections.abc import Mapping
@@ -48,7 +48,7 @@ def reject_nameless(fields: Fields) -> None:
 
 
 def list_systems(names: set[str], rows: KeptRows, options: Options) -> list[str]:
-    """The ids in order: `names`, and those that only the limits name."""
+    """List the ids in order: `names`, and those that only the limits name."""
     starts, ends, watched = (
         {label(key) for x in getattr(options, keyword) if isinstance(x, Mapping) for key in x}
         for keyword in LIMITS
@@ -56,14 +56,16 @@ def list_systems(names: set[str], rows: KeptRows, options: Options) -> list[str]
     # A system may have no rows because it never failed, but then both its limits are needed.
     one_end = any(not isinstance(x, Mapping) for x in options.end)
     idle = starts | watched if one_end else (starts | watched) & ends
-    if strangers := sorted((starts | ends | watched) - idle - names):
+    strangers = sorted((starts | ends | watched) - idle - names)
+    if strangers:
         raise DataError(
             f"the log has no system {listing(map(show, strangers))}; correct {remedy('start')} or "
             f"{remedy('end')}, or name the system in both if it had no events"
         )
     ids = sorted(idle | names, key=columns.natural_key)
     rows.note_near_twins(ids, "systems")
-    if doubtful := [name for name in ids if name and name.lower() in NO_VALUE]:
+    doubtful = [name for name in ids if name and name.lower() in NO_VALUE]
+    if doubtful:
         rows.notes.append(Note("id_looks_missing", systems=doubtful))
     return ids
 
@@ -71,7 +73,7 @@ def list_systems(names: set[str], rows: KeptRows, options: Options) -> list[str]
 def read_covariate(
     name: str, is_category: bool, column: Labels, rows: KeptRows, ids: list[str], owner: Ints
 ) -> NDArray[Any]:
-    """One value for each system."""
+    """Read a covariate's value for each system."""
     texts, index = rows.texts(column)
     values: list[Any] = list(texts)
     live = np.bincount(index[rows.keep], minlength=len(texts)) > 0
@@ -88,7 +90,9 @@ def read_covariate(
 
             mark = rows.decimal_mark(cells, where)
             values = numerals.to_numbers(cells, mark).tolist()
-            for i in (i for i in filled if is_missing(values[i])):
+            unread = [i for i in filled if is_missing(values[i])]
+            if unread:
+                i = unread[0]
                 raise DataError(
                     f"{where(i)}: {name} is {show(texts[i])}, but the decimal mark is "
                     f"{show(mark)}; correct it, or pass {remedy('categories', name)}"
@@ -98,7 +102,8 @@ def read_covariate(
             rows.notes.append(Note("categories_assumed", covariate=name, cell=odd))
     pairs = np.unique(owner[rows.keep].astype(np.int64) * len(texts) + index[rows.keep])
     systems, places = np.divmod(pairs, len(texts))
-    if lacking := np.setdiff1d(np.arange(len(ids)), systems).tolist():
+    lacking = np.setdiff1d(np.arange(len(ids)), systems).tolist()
+    if lacking:
         raise DataError(f"system {ids[lacking[0]]} has no row to give {name}; add an end row")
     chosen = np.array(values, dtype=object)[places]
     if not is_category and isinstance(values[0], str):

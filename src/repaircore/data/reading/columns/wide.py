@@ -1,4 +1,4 @@
-"""Wide sheets, where each column or each row holds the failure times of one system."""
+"""Unfold wide sheets, where each column or each row holds the failure times of one system."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,8 @@ class _Rearranged(SourceTable):
         self, source: SourceTable, columns: dict[str, list[Any]], lines: Sequence[int]
     ) -> None:
         super().__init__(list(columns), list(columns.values()))
-        self.source, self.lines = source, np.array(lines, np.uint32)
+        self.source = source
+        self.lines = np.array(lines, np.uint32)
         self.word, self.point_is_usual = source.word, source.point_is_usual
 
     def text(self, cell: str) -> str:
@@ -50,8 +51,9 @@ def _without_unit(name: str) -> str:
 
 
 def unfold(table: SourceTable, options: Options) -> tuple[SourceTable, SourceTable]:
-    """The sheet as a log with a row for each failure, and as a register."""
-    header, lines = table.header, list[int]()
+    """Return the sheet as a log with a row for each failure, and as a register."""
+    header = table.header
+    lines = list[int]()
     columns: list[list[Any]] = [[] for _ in header]
     for numbers, batch in table.batches(range(len(header)), ()):
         lines += numbers.tolist()
@@ -95,6 +97,7 @@ def unfold(table: SourceTable, options: Options) -> tuple[SourceTable, SourceTab
     log.notes, log.broken = table.notes, table.broken
     log.notes.append(Note("wide_read", names=[header[j] for j in chosen], by=options.wide))
     taken = {*chosen, *attributes, *([ids] if options.wide == "rows" else [])}
-    if ignored := [name for j, name in enumerate(header) if name and j not in taken]:
+    ignored = [name for j, name in enumerate(header) if name and j not in taken]
+    if ignored:
         log.notes.append(Note("columns_ignored", names=ignored))
     return log, register

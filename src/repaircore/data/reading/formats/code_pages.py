@@ -1,4 +1,4 @@
-"""Which code page a file is in, when it isn't Unicode.
+"""Find which code page a file is in, when it isn't Unicode.
 
 A log may hold only a name or two outside ASCII, too little for a statistical detector. So each
 usual code page is judged by whether its reading is spelt as its languages are, and
@@ -10,7 +10,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO
 
-_MAX_CELLS = 2000
+_MAX_CELLS = 2000  # enough names to judge by, and few enough to judge quickly
+# A reading's score is the share of its characters that are spelt soundly.
+_SOUND = 0.9  # leaves room for an odd sign or a foreign name
+_PLAUSIBLE = 0.6  # most of the text reads well, so the reading is worth offering
+_CLEAR_LEAD = 0.15  # a smaller lead over the next code page may come from one character
 _WESTERN = [
     "àâæçéèêëîïôœùûüÿ",
     "äöüßé",
@@ -46,7 +50,7 @@ def _is_cased(word: str) -> bool:
 
 
 def _is_latin(word: str) -> bool:
-    """Whether a word has accents as European languages do, and signs only where signs go."""
+    """Tell whether a word has accents as European languages do, and signs only where signs go."""
     if word in ("à", "À", "á", "é", "è", "í", "å", "ø", "Ø", "º", "ª", "²", "³", "½", "¼", "¾"):
         return True
     word = re.sub(r"^[¿¡]|(?<=m)[²³]$|(?<=[A-Za-z])[ºª]$|^º(?=[CF]$)", "", word)
@@ -67,7 +71,7 @@ def _is_cyrillic(word: str) -> bool:
 
 
 def _share(text: str, is_sound: Callable[[str], bool]) -> float:
-    """The share of the characters outside ASCII that are in sound words."""
+    """Measure the share of the characters outside ASCII that are in sound words."""
     words = [word for word in _WORD.findall(text) if not word.isascii()]
     sound = sum(len(_foreign(word)) for word in words if is_sound(word))
     return sound / max(len(_foreign(text)), 1)  # EBCDIC reads as ASCII alone
@@ -93,10 +97,13 @@ def _in_one_alphabet(text: str, alphabets: list[str]) -> bool:
 
 
 def _sample(file: BinaryIO) -> bytes:
-    """The distinct cells that aren't ASCII. No code page uses these delimiters in a character."""
+    """Collect distinct cells that aren't ASCII. No character holds one of these delimiters."""
     cells: dict[bytes, None] = {}
     file.seek(0)
-    while len(cells) < _MAX_CELLS and (block := file.read(1 << 16) + file.readline()):
+    while len(cells) < _MAX_CELLS:
+        block = file.read(1 << 16) + file.readline()
+        if not block:
+            break
         if not block.isascii():
             distinct = dict.fromkeys(re.split(rb'[,;\t\r\n"]', block))
             cells |= {cell: None for cell in distinct if not cell.isascii()}
@@ -104,16 +111,22 @@ def _sample(file: BinaryIO) -> bytes:
 
 
 def detect(file: BinaryIO) -> tuple[list[str], bool]:
-    """The code pages that a file may be in, likeliest first, and whether the first is sure."""
-    sample, texts = _sample(file), {}
+    """List a file's possible code pages, likeliest first, and say whether the first is sure."""
+    sample = _sample(file)
+    texts = {}
     for page in ("cp1252", "cp1250", "cp1251", *_EVERYDAY):
         with suppress(UnicodeError):
             texts[page] = sample.decode(page)
     scores = {page: _score(text, page) for page, text in texts.items()}
-    western, central = scores.pop("cp1252", 0), scores.pop("cp1250", 0)
+    western = scores.pop("cp1252", 0)
+    central = scores.pop("cp1250", 0)
     latin = texts.get("cp1252", "")
     one_language = bool(latin) and _in_one_alphabet(latin, _WESTERN)
-    if central > 0.9 and texts["cp1250"] != latin and _in_one_alphabet(texts["cp1250"], _CENTRAL):
+    if (
+        central > _SOUND
+        and texts["cp1250"] != latin
+        and _in_one_alphabet(texts["cp1250"], _CENTRAL)
+    ):
         signs = central > western and (not latin or _SIGN_FOR_LETTER.search(latin))
         if signs or (not one_language and len(_MISPLACED_ACCENT.findall(latin)) > 1):
             return ["cp1250", "cp1252"], False
@@ -121,19 +134,20 @@ def detect(file: BinaryIO) -> tuple[list[str], bool]:
             return ["cp1252", "cp1250"], False
     ranked = sorted(scores, key=lambda page: -scores[page])
     best = scores[ranked[0]] if ranked else 0
-    if western >= 0.9:
+    if western >= _SOUND:
         unrivalled = best < western or set(_foreign(latin)) <= set("µ°")  # as in µm and °C
         return ["cp1252", *ranked], unrivalled and not _MISPLACED_ACCENT.search(latin)
     runs = re.findall(r"[^\x00-\x7f]{2,}", sample.decode("cp1252", "replace"))
     initials = one_language and all(len(run) < 3 and run.isalpha() for run in runs)  # as in Ä-1
     if western >= best > 0 or (initials and scores.get("cp932", 0) < 1):
         return ["cp1252", *ranked], False
-    if best >= 0.6:
+    if best >= _PLAUSIBLE:
         return _settle(ranked, scores, texts)
     if western < 0.5 and any(len(run) > 3 for run in runs):
         from charset_normalizer import from_bytes
 
-        if (match := from_bytes(sample).best()) and _share(str(match), _is_latin) < 0.5:
+        match = from_bytes(sample).best()
+        if match and _share(str(match), _is_latin) < 0.5:
             return [match.encoding, *ranked], False
     return ["cp1252", *ranked], False
 
@@ -151,5 +165,5 @@ def _settle(
         # Korean passes for Chinese, but Chinese doesn't keep to the bytes of Hangul for long.
         return ["cp949", *(page for page in ranked if page != "cp949")], len(set(letters)) >= 15
     lead = scores[ranked[0]] - max((scores[page] for page in ranked[1:]), default=0)
-    sure = scores[ranked[0]] >= 0.9 and lead >= 0.15 and len(set(letters)) >= 3
+    sure = scores[ranked[0]] >= _SOUND and lead >= _CLEAR_LEAD and len(set(letters)) >= 3
     return ranked, sure and not unusual

@@ -1,4 +1,4 @@
-"""Text files: their encoding, delimiter and header, and their rows in batches."""
+"""Find a text file's encoding, delimiter and header, and read its rows in batches."""
 
 import codecs
 import csv
@@ -41,7 +41,7 @@ _MARKS = {
 
 
 def _as_text(file: BinaryIO, encoding: str) -> TextIO | None:
-    """The file as text, if all of it is valid."""
+    """Open the file as text, if all of it is valid."""
     file.seek(0)
     try:
         text = io.TextIOWrapper(file, encoding, newline="")
@@ -59,7 +59,7 @@ def _as_text(file: BinaryIO, encoding: str) -> TextIO | None:
 
 
 def decode(file: BinaryIO, encoding: str | None, notes: list[Note]) -> tuple[TextIO, str | None]:
-    """The file as text, and another code page to try if its own is in doubt.
+    """Open the file as text, and another code page to try if its own is in doubt.
 
     A byte-order mark outranks `encoding`.
     """
@@ -68,12 +68,14 @@ def decode(file: BinaryIO, encoding: str | None, notes: list[Note]) -> tuple[Tex
     if not (marked or encoding) and 0 in head[:8]:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     known = marked or encoding
-    if text := _as_text(file, known or "utf-8"):
+    text = _as_text(file, known or "utf-8")
+    if text:
         return text, None
     if not known:
         pages, sure = detect(file)
         for name in [*pages[:1], "cp1252", "latin-1"]:
-            if text := _as_text(file, name):
+            text = _as_text(file, name)
+            if text:
                 notes.append(Note("encoding_guessed", encoding=name))
                 other = next(page for page in [*pages, "cp1250", "cp1252"] if page != name)
                 return text, None if sure and name == pages[0] else other
@@ -84,7 +86,7 @@ def decode(file: BinaryIO, encoding: str | None, notes: list[Note]) -> tuple[Tex
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    """The cells of one line on its own, whatever the state of its quotes."""
+    """Split one line on its own, whatever the state of its quotes."""
     try:
         return next(csv.reader([line.rstrip("\r\n")], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
@@ -127,14 +129,17 @@ class Delimited(SourceTable):
                 if _is_number(first, ","):
                     problem += f", or pass {remedy('decimal', ',')} if each line is one number"
                 raise DataError(problem)
-            header, self.line = ["time"], 0
+            header = ["time"]
+            self.line = 0
         else:
             header, self.line = self._record(top, ())
-            if above := sum(bool(line.strip(" ,;\t\r\n")) for line in lines[:top]):
+            above = sum(bool(line.strip(" ,;\t\r\n")) for line in lines[:top])
+            if above:
                 self.notes.append(Note("lines_above_header", count=above))
         widths = Counter(len(row) for row in splits[self.delimiter][self.line :] if any(row))
         if len(header) == 1:
-            self.delimiter, widths = _UNSPLIT, Counter()
+            self.delimiter = _UNSPLIT
+            widths = Counter()
         self.header = [unescape(name.lstrip("\ufeff").strip()) for name in header]
         # Some programs end every row but the header with a delimiter.
         self.width = max(len(header), max(widths, key=widths.__getitem__, default=0))
@@ -154,23 +159,24 @@ class Delimited(SourceTable):
             i += 1
 
     def _read_line(self) -> bool:
-        if line := self.file.readline():
+        line = self.file.readline()
+        if line:
             self.ahead.append(line)
         return bool(line)
 
     def _is_row(self, line: str, needed: Sequence[int]) -> bool:
-        """Whether a line, whatever its quotes, has a row's cells and a time among them."""
+        """Tell whether a line, whatever its quotes, has a row's cells and a time among them."""
         cells = line.split(self.delimiter)
         full = needed and len(cells) >= len(self.header)
         return bool(full and re.search(r"\d", cells[needed[0]]))
 
     def _is_prose(self, line: str, row: str, time: int) -> bool:
-        """Whether a line has a sentence's space after a delimiter, where `row` has none."""
+        """Tell whether a line has a sentence's space after a delimiter, where `row` has none."""
         own, other = ([*text.split(self.delimiter), ""][max(time, 1)] for text in (line, row))
         return own.startswith(" ") and not other.startswith(" ")
 
     def _record(self, i: int, needed: Sequence[int]) -> tuple[list[str], int]:
-        """The row that begins at ahead[i], and where the next one begins."""
+        """Return the row that begins at ahead[i], and where the next one begins."""
         mark = self.delimiter
         reader = csv.reader(self._lines(i), delimiter=mark, skipinitialspace=True, strict=True)
         with suppress(csv.Error):
@@ -191,8 +197,14 @@ class Delimited(SourceTable):
         self.file.seek(0)
         for _ in range(self.header_lines):
             self.file.readline()
-        self.line, self.ahead, self.short, self.broken = self.header_lines, [], [], []
-        while block := "".join(self.ahead) + self.file.read(_BLOCK) + self.file.readline():
+        self.line = self.header_lines
+        self.ahead = []
+        self.short = []
+        self.broken = []
+        while True:
+            block = "".join(self.ahead) + self.file.read(_BLOCK) + self.file.readline()
+            if not block:
+                break
             self.ahead = []
             batch = self._regular(block, wanted) or self._irregular(block, wanted, needed)
             if len(batch[0]):
@@ -224,14 +236,19 @@ class Delimited(SourceTable):
 
     def _irregular(self, block: str, wanted: Sequence[int], needed: Sequence[int]) -> Batch:
         self.ahead = io.StringIO(block, newline="").readlines()
-        size, named, i = len(self.ahead), len(self.header), 0
-        numbers, rows = [], []
+        size = len(self.ahead)
+        named = len(self.header)
+        i = 0
+        numbers = []
+        rows = []
         while i < size:
-            number, line = self.line + i + 1, self.ahead[i]
+            number = self.line + i + 1
+            line = self.ahead[i]
             if '"' in line:
                 row, i = self._record(i, needed)
             else:
-                row, i = line.rstrip("\r\n").split(self.delimiter), i + 1
+                row = line.rstrip("\r\n").split(self.delimiter)
+                i = i + 1
             if not "".join(row).strip().strip("\x1a\x00"):  # old programs pad the end of a file
                 continue
             if len(row) > named and (len(row) > self.width or "".join(row[named:]).strip()):

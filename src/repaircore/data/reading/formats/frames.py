@@ -1,4 +1,4 @@
-"""Frames of pandas, Polars and Arrow, Parquet files, dicts of columns and lists of times."""
+"""Open frames of pandas, Polars and Arrow, Parquet files, dicts of columns and lists of times."""
 
 from collections.abc import Mapping, Sequence
 from datetime import MAXYEAR, MINYEAR
@@ -13,6 +13,8 @@ from repaircore._results import Note
 from repaircore.data.reading.formats.tables import SourceTable, check_size, headerless
 from repaircore.data.reading.vocabulary import role_of
 from repaircore.errors import DataError
+
+_RUN_SHARE = 0.3  # row numbers repeat after a concat, but seldom on neighbouring rows as ids do
 
 
 class Columns(Sequence[NDArray[Any]]):
@@ -32,14 +34,12 @@ class Columns(Sequence[NDArray[Any]]):
 
 
 def _library(value: Any) -> str:
-    return next(
-        (
-            name
-            for kind in type(value).__mro__
-            if (name := kind.__module__.partition(".")[0]) in ("pandas", "polars", "pyarrow")
-        ),
-        "",
-    )
+    """Name the library of frames that a value comes from, or give ""."""
+    for kind in type(value).__mro__:
+        name = kind.__module__.partition(".")[0]
+        if name in ("pandas", "polars", "pyarrow"):
+            return name
+    return ""
 
 
 def _from_arrow(column: Any) -> list[Any]:
@@ -58,7 +58,7 @@ def _from_arrow(column: Any) -> list[Any]:
 
 
 def _cells(values: Any) -> Any:
-    """A column as an array, or as a list where NumPy would round integers or lose a zone."""
+    """Make a column an array, or a list where NumPy would round integers or lose a zone."""
     library = _library(values)
     if library == "polars":
         kind = values.dtype
@@ -106,6 +106,8 @@ class Nested:
 
 
 class Frame(SourceTable):
+    """The columns of a frame or a dict, whose cells may be of any type."""
+
     def batches(self, needed: Sequence[int], spare: Sequence[int]) -> Any:
         for j in needed:
             if self.columns[j].dtype == object and Nested in set(map(type, self.columns[j])):
@@ -134,8 +136,9 @@ def _sized(name: object, values: Any) -> Any:
 def _index_columns(
     source: Any, names: list[Any], given: Mapping[str, Any], notes: list[Note]
 ) -> list[tuple[Any, Any]]:
-    """The levels of a pandas index that hold more than the numbers of the rows."""
-    index, pairs = source.index, []
+    """Find the levels of a pandas index that hold more than the numbers of the rows."""
+    index = source.index
+    pairs = []
     taken = {role_of(str(name), given) for name in [*names, *index.names] if name is not None}
     wanted = given.get("system") is None and "system" not in taken
     for k, name in enumerate(index.names):
@@ -169,11 +172,11 @@ def _names_rows(level: Any) -> bool:
 
 
 def _in_runs(level: Any) -> bool:
-    return not level.is_unique and bool(np.mean(level[1:] == level[:-1]) > 0.3)
+    return not level.is_unique and bool(np.mean(level[1:] == level[:-1]) > _RUN_SHARE)
 
 
 def _with_index(table: Any) -> Any:
-    """An Arrow table, or the pandas frame that it was if that had an unnamed index."""
+    """Turn an Arrow table back into its pandas frame, if that had an unnamed index."""
     if "__index_level_0__" not in table.column_names or not find_spec("pandas"):
         return table
     try:

@@ -1,4 +1,4 @@
-"""The sheets of an .ods workbook, with the merged cells and errors that calamine leaves out."""
+"""Read an .ods workbook, with the merged cells and errors that calamine leaves out."""
 
 import datetime as dt
 import re
@@ -49,12 +49,15 @@ def _time(stored: re.Match[str], day_zero: dt.datetime) -> Any:
 
 def _value(cell: Element, day_zero: dt.datetime) -> Any:
     kind = "string" if cell.get(_ERROR) == "error" else cell.get(f"{_OFFICE}value-type")
-    if kind in ("float", "percentage", "currency") and (number := cell.get(f"{_OFFICE}value")):
+    number = cell.get(f"{_OFFICE}value")
+    if kind in ("float", "percentage", "currency") and number:
         return int(number) if number.isdigit() else float(number)
-    if kind == "date" and (date := cell.get(f"{_OFFICE}date-value")):
-        return _date(date)
-    if kind == "time" and (found := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))):
-        return _time(found, day_zero)
+    if kind == "date" and cell.get(f"{_OFFICE}date-value"):
+        return _date(cell.attrib[f"{_OFFICE}date-value"])
+    if kind == "time":
+        stored = _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))
+        if stored:
+            return _time(stored, day_zero)
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value", "").lower() == "true"
     lines = [_text(line) for line in cell.iterfind(f"{_TEXT}p")]
@@ -89,7 +92,8 @@ class Ods:
                     self.pages[name] = values, merges
                     if element.get(f"{_TABLE}style-name") in hiding_styles:
                         self.hidden.add(name)
-                    values, merges = {}, []
+                    values = {}
+                    merges = []
                     row = 1
                 elif element.tag == f"{_STYLE}style":
                     if any(part.get(f"{_TABLE}display") == "false" for part in element):

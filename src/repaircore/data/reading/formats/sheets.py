@@ -1,4 +1,4 @@
-"""What a sheet of any workbook becomes: the rows and columns that hold values."""
+"""Hold a sheet of any workbook as the rows and columns that have values."""
 
 import datetime as dt
 import re
@@ -17,7 +17,9 @@ UNCOMPUTED = "=?"  # stands for a formula that was saved without its value
 # Excel's built-in formats: h:mm and its kin, and [h]:mm:ss.
 TIME_FORMATS = dict.fromkeys([18, 19, 20, 21, 45, 47], "clock") | {46: "duration"}
 FIRST_DATE = 25569  # 1970 as a serial number: a count of days this large is no duration
+# Empty cells take memory too. These allow any real table, and stop a small file from taking it all.
 _SPARE_CELLS = 5_000_000
+_CELLS_PER_VALUE = 50
 
 
 class ClockTime(dt.timedelta):
@@ -56,7 +58,7 @@ class Sheet:
 
 
 def check_spread(area: int, values: int) -> None:
-    if area > _SPARE_CELLS + 50 * values:
+    if area > _SPARE_CELLS + _CELLS_PER_VALUE * values:
         raise DataError(
             f"the sheet scatters or repeats {values:,} values over {area:,} cells; copy the log "
             "alone to a new workbook"
@@ -64,7 +66,7 @@ def check_spread(area: int, values: int) -> None:
 
 
 def time_format(code: str) -> str | None:
-    """What a number format shows: a "date", a "clock", a "duration", or None for a number."""
+    """Say what a number format shows: a "date", a "clock", a "duration", or None for a number."""
     code = re.sub(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^]]*\]|general|am/pm', "", code.lower())
     if re.search(r"\[[hms]+\]", code):
         return "duration"

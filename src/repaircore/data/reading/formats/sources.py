@@ -1,4 +1,4 @@
-"""Opening whatever `read_log` is given as a table."""
+"""Open whatever `read_log` is given as a table."""
 
 import io
 import os
@@ -64,7 +64,10 @@ def open_table(
 def _buffer(file: Any) -> BinaryIO:
     buffer = io.BytesIO()
     try:
-        while chunk := file.read(1 << 20):
+        while True:
+            chunk = file.read(1 << 20)
+            if not chunk:
+                break
             buffer.write(chunk.encode() if isinstance(chunk, str) else chunk)
             check_size(buffer.tell())
     except DataError:

@@ -1,4 +1,4 @@
-"""What every source becomes: a header, and batches of cells."""
+"""Give every source one shape: a header, and batches of cells."""
 
 import re
 import warnings
@@ -13,12 +13,13 @@ from repaircore.data.reading.vocabulary import role_of
 from repaircore.errors import DataError, RepaircoreWarning
 
 Batch = tuple[Ints, list[Any]]  # the number of each row, and the cells of each wanted column
-MAX_BYTES = 2_000_000_000
+MAX_BYTES = 2_000_000_000  # reading takes a few times a file's size in memory
+_BATCH_ROWS = 1 << 16  # bounds the Python objects that are alive at once
 HEAD_ROWS = 100  # the header is looked for this far down
 
 
 class SourceTable:
-    """Columns that are already in memory."""
+    """A header and its columns, which are in memory unless a subclass reads them in batches."""
 
     word = "row"
     is_list = False  # whether an empty cell is a missing time, as opposed to a blank row
@@ -31,7 +32,7 @@ class SourceTable:
         self.broken: list[tuple[int, int]] = []  # the line and width of each overlong row
 
     def text(self, cell: str) -> str:
-        """The name that a cell stands for."""
+        """Return the name that a cell stands for."""
         return cell
 
     def warn(self, note: Note) -> None:
@@ -41,11 +42,11 @@ class SourceTable:
             warnings.warn(note, RepaircoreWarning, stacklevel=2)
 
     def batches(self, needed: Sequence[int], spare: Sequence[int]) -> Iterator[Batch]:
-        """The needed and then the spare cells of the rows that aren't blank. Time comes first."""
+        """Yield the needed and then the spare cells of rows that aren't blank. Time is first."""
         wanted = [*needed, *spare]
         time = self.columns[wanted[0]]
-        for low in range(0, len(time), 1 << 16):
-            part = time[low : low + (1 << 16)]
+        for low in range(0, len(time), _BATCH_ROWS):
+            part = time[low : low + _BATCH_ROWS]
             rows = np.arange(low, low + len(part))
             if not self.is_list:
                 empty = part != part if part.dtype != object else list(map(is_missing, part))
@@ -63,7 +64,7 @@ def _is_value(cell: str) -> bool:
 def find_header(
     rows: Sequence[Sequence[object]], given: Mapping[str, Any]
 ) -> tuple[tuple[int, ...], int | None]:
-    """A score to compare with other readings, and the index of the row most like a header."""
+    """Return a score to compare with other readings, and the row most like a header."""
     texts = [[str(cell).strip() for cell in row if not is_missing(cell)] for row in rows]
     filled = [(i, cells) for i, cells in enumerate(texts) if cells]
     best: tuple[tuple[int, ...], int | None] = (0,), None

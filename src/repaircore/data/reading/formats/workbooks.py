@@ -1,4 +1,4 @@
-"""Workbooks of any format, and which of their sheets is the log."""
+"""Open a workbook of any format, and choose which of their sheets is the log."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
@@ -58,7 +58,8 @@ class Page(SourceTable):
                         "LibreOffice and save it, which computes the formulas"
                     )
                 hidden = (i for i, c in enumerate(column) if isinstance(c, ClockTime) and c.days)
-                if (i := next(hidden, None)) is not None:
+                i = next(hidden, None)
+                if i is not None:
                     hours = column[i].total_seconds() / 3600
                     where = {"column": self.header[j], "row": int(numbers[i])}
                     self.warn(Note("days_hidden", **where, hours=hours))

@@ -1,4 +1,4 @@
-"""The sheets of an .xls workbook. Unlike calamine, xlrd reports error cells and number formats."""
+"""Read an .xls workbook. Unlike calamine, xlrd reports error cells and number formats."""
 
 import io
 from typing import Any
@@ -8,8 +8,12 @@ import xlrd
 from repaircore.data.reading.formats import sheets
 from repaircore.data.reading.formats.sheets import ClockTime, Sheet
 
+_LAST_DATE = 2_900_000  # a serial number just short of the year 9999, where Python's dates end
+
 
 class Xls:
+    """An .xls workbook, whose sheets are read on demand."""
+
     def __init__(self, content: bytes) -> None:
         self.book = xlrd.open_workbook(
             file_contents=content,
@@ -38,7 +42,7 @@ class Xls:
             return sheets.span(value)
         if kind == "clock" and value < sheets.FIRST_DATE:
             return sheets.span(value, ClockTime)
-        if (kind or cell.ctype == xlrd.XL_CELL_DATE) and 0 <= value < 2_900_000:
+        if (kind or cell.ctype == xlrd.XL_CELL_DATE) and 0 <= value < _LAST_DATE:
             return xlrd.xldate_as_datetime(value, self.book.datemode)
         return int(value) if float(value).is_integer() and abs(value) < 2**53 else value
 

@@ -1,4 +1,4 @@
-"""The sheets of an .xlsx workbook.
+"""Read the sheets of an .xlsx workbook.
 
 Calamine reads the values. It turns errors and uncomputed formulas into blanks, rounds long ids,
 takes h:mm for a date, fails on a huge duration, and allocates the whole rectangle between the
@@ -157,7 +157,8 @@ class Xlsx:
                 column = 0
                 continue
             if place:
-                row, column = int(place[2]), number(place[1])
+                row = int(place[2])
+                column = number(place[1])
                 tag = tag.replace(place[0], "")
             else:
                 column += 1
