@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from repaircore._format import fill
+from repaircore._tables import ResultTable
 from repaircore.errors import RepaircoreError
 
 
@@ -78,6 +79,12 @@ def as_html(result: object) -> str | None:
     return None
 
 
+@singledispatch
+def table_of(result: object) -> ResultTable:
+    """Give a result's table. report/tables/ registers one for each class that has one."""
+    raise NotImplementedError(type(result).__name__)
+
+
 class Result:
     """Prints as a table, and as HTML in a notebook."""
 
@@ -90,6 +97,14 @@ class Result:
 
     def _repr_html_(self) -> str | None:
         return as_html(self)
+
+
+class Tabular(Result):
+    """A result that has a table."""
+
+    def to_frame(self) -> Any:
+        """Give the result's table as a pandas DataFrame."""
+        return frame(dict(table_of(self).data))
 
 
 def plain(value: Any) -> Any:

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from repaircore._files import atomic_write, check_writable
 from repaircore._format import plural
-from repaircore.advice.actions import Action, Actions
+from repaircore._results import plain, table_of
+from repaircore.advice.actions import Actions
 from repaircore.advice.advising import advise
 from repaircore.advice.audit import audit
 from repaircore.advice.result import Advice
@@ -156,8 +157,8 @@ def _advice(
 
 
 def _advice_data(advice: Advice) -> dict[str, Any]:
-    listed = advice.actions.to_dict()
-    own = {"actions": listed["rows"], "action_notes": listed["notes"]}
+    actions = advice.actions
+    own = plain({"actions": table_of(actions).records(), "action_notes": actions.notes})
     return advice.to_dict() | own | {"input_notes": list(advice.log.notes)}
 
 
@@ -170,7 +171,10 @@ def run_advise(args: argparse.Namespace) -> Output:
     actions, rest = advice.actions, "--actions FILE writes them all"
     written: list[Block] = []
     if args.actions:
-        write_table(args.actions, "Actions", Action._fields, actions.rows)
+        table = table_of(actions)
+        write_table(
+            args.actions, "Actions", list(table.data), list(zip(*table.data.values(), strict=True))
+        )
         written, rest = (
             [f"Wrote {plural(len(actions), 'action')} to {args.actions}."],
             "see the file",

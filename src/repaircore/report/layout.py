@@ -11,6 +11,7 @@ import numpy as np
 
 from repaircore._format import figure, known
 from repaircore._results import Result, as_html, as_text
+from repaircore._tables import ResultTable
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ def _cell(value: object) -> str:
 class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+
+    @classmethod
+    def of(cls, table: ResultTable, places: Iterable[int] | None = None) -> "Table":
+        """Lay out the rows of a result's table at these places, or all of them."""
+        return cls([column.title for column in table.columns], table.cells(places))
 
     def _is_text(self) -> list[bool]:
         return [any(isinstance(row[j], str) for row in self.rows) for j in range(len(self.header))]

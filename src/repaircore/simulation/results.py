@@ -3,9 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from repaircore._results import Result, frame, plain
+from repaircore._results import Result, Tabular, plain
 from repaircore.data.columns import Floats
 
 
@@ -36,16 +34,6 @@ class Outlook(Result):
     next_failure: dict[float, float]
 
 
-def row_of(outlook: Outlook) -> dict[str, Any]:
-    name = "fleet" if outlook.system is None else outlook.system
-    return (
-        {"system": name, "expected": outlook.expected}
-        | {f"count {100 * level:g}%": count for level, count in outlook.quantiles.items()}
-        | {"no failure": outlook.no_failure}
-        | {f"next {100 * level:g}%": wait for level, wait in outlook.next_failure.items()}
-    )
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class Amount(Result):
     """One item of a `Budget`, over the whole fleet. Quantiles are dicts by level.
@@ -66,8 +54,10 @@ class Amount(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Budget(Result):
+class Budget(Tabular):
     """What the fleet will need in each period of a `Forecast`.
+
+    Its frame has a row for each period, then one for the total.
 
     Attributes
     ----------
@@ -94,24 +84,12 @@ class Budget(Result):
 
     @property
     def amounts(self) -> dict[str, Amount]:
-        """Those that it has, by name."""
+        """Give the amounts that the budget has, by name."""
         return {name: item for name, item in vars(self).items() if isinstance(item, Amount)}
-
-    def to_frame(self) -> Any:
-        """A row for each period, then one for the total."""
-        columns: dict[str, Any] = {"period": [*map(str, range(1, len(self.times) + 1)), "total"]}
-        columns["up to"] = [*self.times, self.times[-1]]
-        if self.dates:
-            columns["date"] = np.array([*self.dates, self.dates[-1]], "M8[s]")
-        for name, item in self.amounts.items():
-            columns[name] = [*item.by_period, item.expected]
-            for level, total in item.quantiles.items():
-                columns[f"{name} {100 * level:g}%"] = [*item.period_quantiles[level], total]
-        return frame(columns)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Forecast(Result):
+class Forecast(Tabular):
     """The failures ahead, from `forecast`.
 
     Attributes
@@ -157,7 +135,3 @@ class Forecast(Result):
 
     def to_dict(self) -> dict[str, Any]:
         return plain(vars(self) | {"systems": list(self.systems.values())})
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame([row_of(outlook) for outlook in self.systems.values()])

@@ -1,53 +1,61 @@
 """The sections on single units: those that are due, the worst, and how they fail."""
 
-import math
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from repaircore._format import figure, percent
-from repaircore.advice.actions import Action
+from repaircore._results import table_of
+from repaircore._tables import Row
 from repaircore.advice.result import Advice
 from repaircore.data.events import FAILURE
 from repaircore.report.page.terms import Terms, count, day
 from repaircore.report.page.wording import worded
+from repaircore.report.tables.actions import VERBS, is_planned, risk, status
 
 Cell = tuple[str, str | None]  # the text, and the number to sort by if it is one
-_ACTIONS = {"pm": "Service", "replace": "Replace", "review": "Review", "none": "Keep running"}
+_STATUSES = {"retired?": "Retired?", "overdue": "Overdue", "due now": "Now"}
 _BAD = 1.15  # times the failures of a like unit
 _MOST = 10  # of the worst units, and of the modes
 
 
-def _cells(row: Action, place: int, remark: str, terms: Terms) -> dict[str, Cell]:
-    planned, when = row.wait < math.inf, ""
-    if row.maybe_retired:
-        when = "Retired?"
-    elif row.overdue or row.wait <= 0:
-        when = "Overdue" if row.overdue else "Now"
-    elif planned:
-        when = day(row.due_date) if row.due_date else f"in {terms.time(row.wait, 3)}"
-    risk = row.chance_fails_first if 0 < row.wait < math.inf else None
+def _when(row: Row, terms: Terms) -> str:
+    if status(row):
+        return _STATUSES[status(row)]
+    if not is_planned(row):
+        return ""
+    return day(row["due_date"]) if row["due_date"] else f"in {terms.time(row['wait'], 3)}"
+
+
+def _age(age: float) -> Cell:
+    return figure(age), f"{age:.6g}"
+
+
+def _cells(row: Row, place: int, remark: str, terms: Terms) -> dict[str, Cell]:
+    """Show a row of the table of actions in the page's words, by heading."""
+    chance = risk(row)
     return {
-        "Unit": (row.system, None),
-        "Next action": (_ACTIONS[row.action], None),
-        "When": (when, str(place)),
-        f"At age ({terms.unit})": (figure(row.due_age), f"{row.due_age:.6g}")
-        if planned
+        "Unit": (row["system"], None),
+        "Next action": (VERBS[row["action"]].capitalize(), None),
+        "When": (_when(row, terms), str(place)),
+        f"At age ({terms.unit})": _age(row["due_age"]) if is_planned(row) else ("", ""),
+        f"Age now ({terms.unit})": _age(row["age"]),
+        "Failures so far": (f"{row['failures']:,}", str(row["failures"])),
+        "Chance it fails first": (chance, f"{row['chance_fails_first']:.3f}")
+        if chance
         else ("", ""),
-        f"Age now ({terms.unit})": (figure(row.age), f"{row.age:.6g}"),
-        "Failures so far": (f"{row.failures:,}", str(row.failures)),
-        "Chance it fails first": ("", "") if risk is None else (percent(risk), f"{risk:.3f}"),
-        "If it fails": (row.if_fails.capitalize(), None),
+        "If it fails": (row["if_fails"].capitalize(), None),
         "Remark": (remark, None),
     }
 
 
 def units_due(advice: Advice, terms: Terms) -> dict[str, Any]:
+    """Fill in the section that lists each unit's next action."""
     actions = advice.actions
     rows = [
-        _cells(row, i, " ".join(worded(actions.reasons.get(row.system, ()), terms)), terms)
-        for i, row in enumerate(actions)
+        _cells(row, i, " ".join(worded(actions.reasons.get(row["system"], ()), terms)), terms)
+        for i, row in enumerate(table_of(actions).rows())
     ]
     header = [name for name in rows[0] if any(row[name][0] for row in rows)]
     return {
@@ -56,7 +64,7 @@ def units_due(advice: Advice, terms: Terms) -> dict[str, Any]:
             (action.overdue and not action.maybe_retired, [row[name] for name in header])
             for action, row in zip(actions, rows, strict=True)
         ],
-        "kinds": Counter(_ACTIONS[row.action] for row in actions),
+        "kinds": Counter(VERBS[row.action].capitalize() for row in actions),
         "notes": worded(actions.notes, terms),
     }
 

@@ -16,7 +16,7 @@ from repaircore.report.plot.axes import (
     labelled,
 )
 from repaircore.report.plot.lettering import lettered
-from repaircore.report.text.backtests import CLOCKS
+from repaircore.report.tables.inference import CLOCKS
 from repaircore.simulation.results import Forecast
 
 

@@ -1,5 +1,6 @@
 """The printed form of every result. It lays out what a result holds, and computes nothing."""
 
+from repaircore.report import tables
 from repaircore.report.text import (
     actions,
     advice,
@@ -22,4 +23,5 @@ __all__ = [
     "inference",
     "planning",
     "simulation",
+    "tables",
 ]

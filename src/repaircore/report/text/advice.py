@@ -4,16 +4,17 @@ from collections.abc import Sequence
 
 from repaircore._format import chance_of, figure, percent, plural, span
 from repaircore._remedies import Remedy
-from repaircore._results import distinct_notes, notes_coded
+from repaircore._results import distinct_notes, notes_coded, table_of
 from repaircore.advice.cost_curve import CostCurve
 from repaircore.advice.result import Advice
 from repaircore.advice.saving import WORTH_SAVING, Saving
 from repaircore.planning.plans import Plan
 from repaircore.report.contrast import is_full_table, rivals, with_changes
-from repaircore.report.layout import Block, Table, blocks_of, note_blocks, ranged
+from repaircore.report.layout import Block, Table, blocks_of, note_blocks
+from repaircore.report.tables.simulation import amount
 from repaircore.report.text.actions import action_blocks
 from repaircore.report.text.planning import per, rate_text, worded
-from repaircore.report.text.simulation import amount, time_ahead
+from repaircore.report.text.simulation import time_ahead
 from repaircore.simulation.results import Amount, Forecast, Outlook
 
 # Notes of a plan that the printout words in its own way.
@@ -120,8 +121,7 @@ def advice_blocks(advice: Advice, most: int = 10, rest: str = "see .actions") ->
 def _cost_curve(curve: CostCurve) -> list[Block]:
     lever = curve.lever.replace("_", " ")
     today = "" if curve.current is None else f". Today: {figure(curve.current)}"
-    costs = zip(curve.values, curve.cost, curve.low, curve.high, strict=True)
     return [
         f'The cost rate by "{lever}", with its 90% range. The plan: {figure(curve.plan)}{today}.',
-        Table((lever, "cost rate", "low", "high"), [(x, *ranged(*cost)) for x, *cost in costs]),
+        Table.of(table_of(curve)),
     ]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from repaircore._format import figure, plural, rounded
+from repaircore._results import table_of
 from repaircore.inference import comparison
 from repaircore.inference.diagnostics import approximation, goodness, hypotheses
 from repaircore.inference.fitting.factors import Factors
@@ -10,11 +11,9 @@ from repaircore.inference.fitting.fit import Fit
 from repaircore.inference.fitting.intervals import Intervals, Profile
 from repaircore.inference.fitting.resampling import Bootstrap
 from repaircore.inference.fitting.verdicts import SIGNIFICANCE
-from repaircore.report.layout import Block, Figure, Known, Table, blocks_of, note_blocks
+from repaircore.report.layout import Block, Table, blocks_of, note_blocks
 from repaircore.report.notes.inference import p_text
-from repaircore.report.text.curves import bounded_rows
-
-_FACTOR_COLUMNS = "expected", "factor", "low", "high", "chance_worse"
+from repaircore.report.tables.cells import to_error
 
 
 def _title(ends: Intervals) -> str:
@@ -24,7 +23,7 @@ def _title(ends: Intervals) -> str:
 
 def _estimate(value: float, stderr: float, low: float, high: float) -> list[object]:
     """The error has two figures, and the others end at the place of its second."""
-    value_cell, *ends = (Known(x, 0.3 * stderr) for x in (value, low, high))
+    value_cell, *ends = (to_error(x, stderr) for x in (value, low, high))
     return [value_cell, rounded(stderr, 2), *ends]
 
 
@@ -56,26 +55,20 @@ def fit_blocks(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
 
 @blocks_of.register
 def _factors(factors: Factors, most: int = 20) -> list[Block]:
-    rows = [
-        (row["system"], row["failures"], *(Figure(row[key], 2) for key in _FACTOR_COLUMNS))
-        for row in factors.rows()[:most]
-    ]
-    header = "system", "failures", "expected", "factor", "5%", "95%", "chance above 1"
-    shown = f", {len(rows)} of {len(factors):,}" * (len(rows) < len(factors))
-    return [f"Each system's factor on the intensity, the worst first{shown}:", Table(header, rows)]
+    shown = f", {most} of {len(factors):,}" if most < len(factors) else ""
+    table = Table.of(table_of(factors), range(min(most, len(factors))))
+    return [f"Each system's factor on the intensity, the worst first{shown}:", table]
 
 
 @blocks_of.register
 def _intervals(ends: Intervals) -> list[Block]:
-    rows = [(key, *(Known(x, (hi - lo) / 10) for x in (lo, hi))) for key, (lo, hi) in ends.items()]
-    table = Table(("parameter", "low", "high"), rows)
+    table = Table.of(table_of(ends))
     return [_title(ends), table, *note_blocks(ends.notes)]
 
 
 @blocks_of.register
 def _profile(curve: Profile) -> list[Block]:
-    rows = [(x, Figure(y, 4)) for x, y in zip(curve.values, curve.loglik, strict=True)]
-    return ["Profile log-likelihood", Table((curve.parameter, "log L"), rows)]
+    return ["Profile log-likelihood", Table.of(table_of(curve))]
 
 
 @blocks_of.register
@@ -92,12 +85,7 @@ def _bootstrap(draws: Bootstrap) -> list[Block]:
 
 @blocks_of.register
 def _comparison(ranked: comparison.Comparison) -> list[Block]:
-    figures = ("loglik", "aic", "aicc", "bic", "weight", "probability")
-    rows = [
-        (row["model"], row["n_params"], *(Figure(row[name], 2) for name in figures), row["status"])
-        for row in ranked.table
-    ]
-    table = Table(("model", "k", "log L", "AIC", "AICc", "BIC", "weight", "prob", "status"), rows)
+    table = Table.of(table_of(ranked))
     reasons = [f"{row['model']}: {row['reason']}" for row in ranked.table if row["reason"]]
     key = (
         "k counts the parameters, weight is the Akaike weight, and prob the chance that the model "
@@ -130,8 +118,6 @@ def _goodness(found: goodness.GoodnessOfFit) -> list[Block]:
 
 @blocks_of.register
 def _approximate_mean(mean: approximation.ApproximateMean) -> list[Block]:
-    columns = mean.columns()
-    header = [name.split()[-1] if name.endswith((" low", " high")) else name for name in columns]
-    bounds = f", with {100 * mean.level:g}% delta-method bounds" * bool(mean.bounds)
-    table = Table(header, bounded_rows(columns))
+    bounds = f", with {100 * mean.level:g}% delta-method bounds" if mean.bounds else ""
+    table = Table.of(table_of(mean))
     return [f"Guo's approximation m(t) of the mean count{bounds}:", table, *note_blocks(mean.notes)]
