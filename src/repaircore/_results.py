@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from repaircore._format import fill
+from repaircore._remedies import Remedy, spelled
 from repaircore._tables import ResultTable
 from repaircore.errors import RepaircoreError
 
@@ -34,6 +35,24 @@ class Note(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.worded, (str(self), self.code, self.values)
+
+
+def reworded(text: str, code: str, values: dict[str, Any]) -> Note:
+    """Word a note as remedies are spelled now. Keep `text` if the code or values are unknown."""
+    try:
+        return Note(code, **{name: _afresh(value) for name, value in values.items()})
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        return Note.worded(text, code, values)
+
+
+def _afresh(value: Any) -> Any:
+    return reworded(str(value), value.code, value.values) if isinstance(value, Note) else value
+
+
+def in_python(note: Note) -> str:
+    """Word a note for a reader in Python, even if it was made for the command line."""
+    with spelled(Remedy.in_python):
+        return str(_afresh(note))
 
 
 def notes_coded(notes: Iterable[str], *codes: str) -> list[Note]:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from repaircore._remedies import spelled
-from repaircore.cli.flags import as_flag, notes_with_flags, with_flags
+from repaircore.cli.flags import as_flag
 from repaircore.cli.log_options import attach_values
 from repaircore.cli.parser import build_parser
 from repaircore.errors import RepaircoreError, RepaircoreWarning
@@ -53,17 +53,18 @@ def _run(argv: Sequence[str] | None = None) -> int:
                 blocks, data = args.run(args)
             finally:  # a misreading may be the cause of an error
                 for doubt in dict.fromkeys(getattr(args, "warnings", ())):
-                    print("Warning:", with_flags(doubt), file=sys.stderr)
+                    print("Warning:", doubt, file=sys.stderr)
         for warning in dict.fromkeys(args.unused):
             print("Warning:", warning, file=sys.stderr)
         if args.json:
-            print(json.dumps(_strict(notes_with_flags(data())), indent=2, allow_nan=False))
-        elif text := to_text(with_flags(b) if isinstance(b, str) else b for b in blocks()):
-            print(text)
+            print(json.dumps(_strict(data()), indent=2, allow_nan=False))
+        else:
+            text = to_text(blocks())
+            print(text, end="\n" if text else "")
         sys.stdout.flush()
     except (RepaircoreError, MemoryError) as error:
         reason = str(error) if isinstance(error, RepaircoreError) else "out of memory: ask for less"
-        print("repaircore:", *with_flags(reason).split(), file=sys.stderr)
+        print("repaircore:", *reason.split(), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

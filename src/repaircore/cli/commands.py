@@ -17,7 +17,6 @@ from repaircore.advice.audit import audit
 from repaircore.advice.result import Advice
 from repaircore.cli import policy_options
 from repaircore.cli.expressions import parse_covariates, parse_moment
-from repaircore.cli.flags import with_flags
 from repaircore.cli.log_options import PREFIX
 from repaircore.cli.subject import (
     Subject,
@@ -335,7 +334,7 @@ def run_report(args: argparse.Namespace) -> Output:
     advice = _advice(args, log, models, ahead, policy_options.gives_costs(args), **limits)
     checked = audit(log, advice.comparison, advice.seed, args.workers)
     title = args.title or f"Maintenance report: {os.path.basename(args.log)}"
-    text = page.render(advice, checked, terms, title, remarks, with_flags)
+    text = page.render(advice, checked, terms, title, remarks)
     with atomic_write(args.output) as file:
         file.write(text)
     subject = Subject(checked.fit, log, remarks)

@@ -1,10 +1,7 @@
 """The remedies that messages name in Python, put as flags."""
 
 import argparse
-import ast
-import re
 import shlex
-from contextlib import suppress
 from typing import Any
 
 from repaircore._remedies import Remedy
@@ -18,58 +15,20 @@ def log_defaults() -> dict[str, Any]:
     return vars(parser.parse_args([]))
 
 
-def _log_keywords() -> list[str]:
-    return [name.removeprefix(PREFIX) for name in log_defaults()]
-
-
-_TAKE_NUMBERS = ["at_age", "cap", "cycles", "min_availability", "resolution", "rng", "rtol"]
-_TAKE_NUMBERS += [
-    "ahead",
-    "horizon",
-    "paths",
-    "periods",
-    "systems",
-    "workers",
-    "merge",
-    "watched_from",
-    "usage_per_year",
-]
-_KEYWORDS = [*_log_keywords(), *_TAKE_NUMBERS, "uncertainty", "before_start"]
-# By keyword. The parser as a whole can't be asked, since it imports the commands that call this.
-FLAGS = {name: "--" + name.replace("_", "-") for name in _KEYWORDS}
-FLAGS |= {"kind": "--pm-kind", "pm": "--pm", "policy": "--interval", "rng": "--seed"}
-FLAGS |= {"at": "--at", "current": "--current-interval", "models": "--model"}
-FLAGS |= {"repair_time": "--repair-time", "pm_time": "--pm-time", "pm_effect": "--pm-effect"}
-FLAGS |= {"for": "--for"}
-
-# The remedies that aren't a keyword with a plain value.
-PHRASES = {
-    r"(?:costs=)?rc\.Costs\(\.\.\.\)|costs=(?!\w)": "--repair-cost and --replacement-cost",
-    r"log\.until\(\.\.\.\)": "--end",
-    r"log\.without_pm\(\)": "--events pm=ignore",
-    r"(?:durations=)?rc\.Durations\((repair|pm)=\.\.\.\)": r"--\1-time",
-    r"durations=(?:rc\.Durations\(\.\.\.\)|(?!\w))": "--repair-time",
-    r"pm=rc\.(\w+\([\d.]*\))": r"--pm-effect '\1'",
-    r"(out\s+of\s+)covariates=(?![\[{])": r"\1--for",
-    r"min_availability\b(?!=)": "--min-availability",
-    r"([Uu]se\s+)Periodic(\s+or\s+)ReplaceAtFailure": r"\1--policy periodic\2--policy at-failure",
-    r"([Uu]se\s+)(?:rc\.)?ReplaceAtFailure(?!\()": r"\1--policy at-failure",
-    r"ReplaceAtFailure(\s+bounds)": r"--policy at-failure\1",
+# The options whose flag is their own name, besides those for reading a log.
+_NAMESAKES = """ahead at at_age before_start cap cycles for horizon merge min_availability paths
+    periods pm_effect pm_time repair_time resolution rtol systems uncertainty usage_per_year
+    workers"""
+_RENAMED = {
+    "current": "--current-interval",
+    "kind": "--pm-kind",
+    "models": "--model",
+    "policy": "--interval",
+    "rng": "--seed",
 }
-
-_QUOTED = r"""(?:'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+")"""
-_LIST = rf"""\[(?:{_QUOTED}|[^]'"])*+]"""
-_LITERAL = rf"""{_QUOTED}|True|False|{_LIST}|{{(?:{_QUOTED}|[^}}'"])*+}}"""
-_NUMBER = r"n|inf|\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-_ENDS = r"(?=[.,;:)]*(?:\s|$))"
-_REPEAT = r"(?: \(--[a-z-]+(?: [^\s()]+)?\))?"  # notes in format 1 read gaps=True (--gaps)
-_TOKEN = re.compile(
-    rf"(?<![^\s(])(?:(?P<phrase>{'|'.join(PHRASES)}){_REPEAT}"
-    rf"|(?P<name>{'|'.join(FLAGS)})=(?:(?P<literal>{_LITERAL})|(?P<number>{_NUMBER}))?"
-    rf"{_REPEAT}{_ENDS}"
-    rf"|--(?:for|events|start|end|watched-from|where)\s[^\s='\"]*=\S*)"  # a flag's own NAME=VALUE
-    rf"|(?<!\w){_QUOTED}|(?P<call>\b[A-Z]\w*\()|[()]"
-)
+_OPTIONS = [*(name.removeprefix(PREFIX) for name in log_defaults()), *_NAMESAKES.split()]
+# The parser as a whole can't be asked for these, since it imports the commands that use them.
+FLAGS = {name: "--" + name.replace("_", "-") for name in _OPTIONS} | _RENAMED
 
 
 def _flag(name: str, value: object) -> str:
@@ -106,45 +65,3 @@ def _joined(values: object) -> str:
 
 def _with_value(flag: str, value: str) -> str:
     return flag + ("=" if value.startswith("-") else " ") + shlex.quote(value)
-
-
-def _translate(token: re.Match[str]) -> str:
-    text, name = token[0], token["name"]
-    if phrase := token["phrase"]:
-        pattern = next(pattern for pattern in PHRASES if re.fullmatch(pattern, phrase))
-        return re.sub(pattern, PHRASES[pattern], phrase)
-    if token["literal"]:
-        with suppress(SyntaxError, TypeError, ValueError):
-            return _flag(name, ast.literal_eval(token["literal"]))
-    elif token["number"]:
-        return _flag(name, token["number"]) if name in _TAKE_NUMBERS else text
-    elif name:
-        return FLAGS[name]
-    return text
-
-
-def with_flags(text: str) -> str:
-    """`text` for a user of the command line. Quoted text, models and policies stay as they are.
-
-    >>> from repaircore.cli.flags import with_flags
-    >>> with_flags('pass on_bad_rows="skip"')
-    'pass --on-bad-rows skip'
-    """
-    depth = 0  # of the parentheses in a printed model or policy
-
-    def replace(token: re.Match[str]) -> str:
-        nonlocal depth
-        if token["call"] or (depth and token[0] in ("(", ")")):
-            depth += -1 if token[0] == ")" else 1
-        return token[0] if depth else _translate(token)
-
-    return _TOKEN.sub(replace, text)
-
-
-def notes_with_flags(data: Any, is_note: bool = False) -> Any:
-    """The JSON of a command, with flags in its notes."""
-    if isinstance(data, dict):
-        return {key: notes_with_flags(x, str(key).endswith("notes")) for key, x in data.items()}
-    if isinstance(data, list | tuple):
-        return [notes_with_flags(item, is_note) for item in data]
-    return with_flags(data) if is_note and isinstance(data, str) else data

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from repaircore._results import Note, plain
+from repaircore._results import Note, in_python, plain, reworded
 from repaircore._values import Between
 from repaircore.costs import CAUSES, Costs, Durations
 from repaircore.data.log import EventLog, assemble_log
@@ -230,7 +230,7 @@ SCHEMA = {
         failure=Field(float | dict[str, float], 0.0), discount=Field(float, 0.0)),
     "Durations": Record(Durations, repair=float | Model, pm=float),
 
-    "Note": Record(Note, Note.worded, code=str, values=dict[str, Any], text=Field(str, get=str)),
+    "Note": Record(Note, reworded, code=str, values=dict[str, Any], text=Field(str, get=in_python)),
     "EventLog": Record(
         EventLog, _log, time=list, event=list, system=list, notes=NOTES, unit=str | None,
         seed=int | None, covariates=Field(dict[str, dict[str, float | str]], get=_by_system),

@@ -1,7 +1,7 @@
 """The HTML report: one page with nothing outside it, which says first what to do."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
@@ -19,9 +19,8 @@ def render(
     terms: Terms,
     title: str | None,
     remarks: Sequence[str] = (),
-    reword: Callable[[str], str] = str,
 ) -> str:
-    """`remarks` join the appendix, and `reword` may change each of its paragraphs."""
+    """Write the page. `remarks` join its appendix."""
     import jinja2  # slow to import
 
     folder = resources.files(__name__)
@@ -43,7 +42,7 @@ def render(
         modes=fleet.failure_modes(advice, terms),
         backtest=evidence.past_forecasts(advice, checked, terms),
         assumed=evidence.assumptions(advice, terms),
-        appendix=appendix.parts(advice, checked, terms, remarks, reword),
+        appendix=appendix.parts(advice, checked, terms, remarks),
         version=version(),
     )
     return page.encode(errors="replace").decode()

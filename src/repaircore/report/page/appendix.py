@@ -1,7 +1,8 @@
 """For the analyst: the models, tests and parameters, as they print."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
+from repaircore._remedies import Remedy
 from repaircore.advice.audit import Audit
 from repaircore.advice.result import Advice
 from repaircore.report.layout import Block, blocks_of, to_html
@@ -21,12 +22,14 @@ def parts(
     checked: Audit,
     terms: Terms,
     remarks: Sequence[str],
-    reword: Callable[[str], str],
 ) -> dict[str, str]:
-    """HTML, by title."""
+    """Give the HTML of each part of the appendix, by its title."""
     best, ends = checked.fit, checked.intervals
     fitted = _blocks(ends) if isinstance(ends, str) or not best else fit_blocks(best, ends)
-    hints = ["For a yearly saving, give what one system runs in a year, with usage_per_year=."]
+    hints = []
+    if advice.plan and not terms.year:
+        usage = Remedy("usage_per_year")
+        hints.append(f"For a yearly saving, give what one system runs in a year, with {usage}.")
     found: dict[str, Sequence[Block]] = {
         "Models": [
             'The advice averages over these, each by its probability ("prob") given the log.',
@@ -38,12 +41,8 @@ def parts(
         "The plan": _blocks(advice.plan) if advice.plan else [],
         "All notes, with their remedies": [
             *dict.fromkeys([*advice.log.notes, *all_notes(advice), *advice.actions.notes]),
-            *hints * bool(advice.plan and not terms.year),
-            f"To repeat this report, pass rng={advice.seed}.",
+            *hints,
+            f"To repeat this report, pass {Remedy('rng', advice.seed)}.",
         ],
     }
-    return {
-        title: printable(to_html(reword(x) if isinstance(x, str) else x for x in blocks))
-        for title, blocks in found.items()
-        if blocks
-    }
+    return {title: printable(to_html(blocks)) for title, blocks in found.items() if blocks}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from repaircore import _checks
 from repaircore._format import figure
+from repaircore._remedies import Remedy
 from repaircore.advice.result import Advice
 from repaircore.data.calendar import YEAR, seconds_in
 from repaircore.data.log import EventLog
@@ -93,16 +94,18 @@ def terms_for(
             raise ModelError(f"{name} is {text!r:.40}; give text")
     seconds = seconds_in(unit or log.unit)
     if unit and log.unit and unit != log.unit and not (seconds and seconds == seconds_in(log.unit)):
-        raise ModelError(f"the log counts {log.unit}, not {unit}: leave unit= out")
+        raise ModelError(f"the log counts {log.unit}, not {unit}: leave {Remedy('unit')} out")
     year = None
     if usage_per_year is not None:
         if log.origins is not None:
-            raise ModelError("a dated log goes by the calendar: leave usage_per_year= out")
+            raise ModelError(
+                f"a dated log goes by the calendar: leave {Remedy('usage_per_year')} out"
+            )
         year = _checks.positive("the usage per year", usage_per_year)
         if seconds and year * seconds > 366 * _DAY:
             raise ModelError(
-                f"a year has only {YEAR / seconds:,.0f} {unit or log.unit}: give usage_per_year= "
-                "for one system, not for the fleet"
+                f"a year has only {YEAR / seconds:,.0f} {unit or log.unit}: give "
+                f"{Remedy('usage_per_year')} for one system, not for the fleet"
             )
     elif seconds and (log.origins is not None or seconds >= _DAY):  # bare hours are off a meter
         year = YEAR / seconds

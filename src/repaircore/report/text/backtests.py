@@ -1,6 +1,7 @@
 """The printed form of a backtest."""
 
 from repaircore._format import figure, plural
+from repaircore._remedies import Remedy
 from repaircore._results import table_of
 from repaircore.inference.backtesting.backtest import Backtest
 from repaircore.report.layout import Block, Table, blocks_of, note_blocks
@@ -27,7 +28,7 @@ def _backtest(found: Backtest) -> list[Block]:
         key += " The cuts share their later failures, so they aren't separate trials."
     return [
         f"Backtest: the failures after each cut, forecast from the log before it, with the median "
-        f"and {100 * found.level:g}% range (rng={found.seed}).",
+        f"and {100 * found.level:g}% range ({Remedy('rng', found.seed)}).",
         Table.of(table_of(found)),
         _verdict(found),
         key,

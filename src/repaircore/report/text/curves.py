@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from repaircore._remedies import Remedy
 from repaircore._results import table_of
 from repaircore.inference.diagnostics.growth import MeanTimeBetweenFailures
 from repaircore.inference.diagnostics.nonparametric import MeanCumulative, MeanCumulatives
@@ -49,5 +50,5 @@ def _mean_cumulatives(curves: MeanCumulatives) -> list[Block]:
 def _mtbf(found: MeanTimeBetweenFailures) -> list[Block]:
     table = Table.of(table_of(found))
     bounds = f", with {100 * found.level:g}% bounds" if found.bounds else ""
-    source = "" if found.seed is None else f" (simulated, rng={found.seed})"
+    source = "" if found.seed is None else f" (simulated, {Remedy('rng', found.seed)})"
     return [f"Mean time between failures{bounds}{source}:", table, *note_blocks(found.notes)]

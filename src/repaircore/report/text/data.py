@@ -3,6 +3,7 @@
 import numpy as np
 
 from repaircore._format import figure, plural, timed
+from repaircore._remedies import Remedy
 from repaircore.data.calendar import dates_at
 from repaircore.data.columns import event_names
 from repaircore.data.events import END, FAILURE, PM, REPLACEMENT, START
@@ -46,5 +47,5 @@ def _log(log: EventLog) -> list[Block]:
         )
         blocks.append(f"Covariates: {', '.join(kinds)}.")
     if log.seed is not None:
-        blocks.append(f"Simulated with rng={log.seed}.")
+        blocks.append(f"Simulated with {Remedy('rng', log.seed)}.")
     return blocks + note_blocks(log.notes)

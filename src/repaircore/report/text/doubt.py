@@ -3,6 +3,7 @@
 import numpy as np
 
 from repaircore._format import plural
+from repaircore._remedies import Remedy
 from repaircore.inference.bayes.posterior import Posterior
 from repaircore.report.layout import Block, Table, blocks_of, note_blocks, ranged
 
@@ -17,6 +18,6 @@ def _posterior(found: Posterior) -> list[Block]:
         f"Posterior given {data}:",
         Table(("parameter", "median", "2.5%", "97.5%"), rows),
         f"log evidence {found.log_evidence:,.2f}, {plural(found.samples, 'draw')}, effective "
-        f"sample size {found.ess:,.0f}, rng={found.seed}",
+        f"sample size {found.ess:,.0f}, {Remedy('rng', found.seed)}",
         *note_blocks(found.notes),
     ]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from repaircore._format import figure, plural, rounded
+from repaircore._remedies import Remedy
 from repaircore._results import table_of
 from repaircore.inference import comparison
 from repaircore.inference.diagnostics import approximation, goodness, hypotheses
@@ -80,7 +81,7 @@ def _bootstrap(draws: Bootstrap) -> list[Block]:
     ]
     table = Table(("parameter", "median", "std error", "2.5%", "97.5%"), rows)
     title = f"Parametric bootstrap: {draws.samples:,} samples, {draws.failed} failed"
-    return [f"{title}, rng={draws.seed}", table, *note_blocks(draws.notes)]
+    return [f"{title}, {Remedy('rng', draws.seed)}", table, *note_blocks(draws.notes)]
 
 
 @blocks_of.register
@@ -107,7 +108,7 @@ def _goodness(found: goodness.GoodnessOfFit) -> list[Block]:
     tests = {"Cramér-von Mises": cvm, "Kolmogorov-Smirnov": ks}
     rows = [(name, float(f"{s:.3g}"), float(f"{p:.2g}")) for name, (s, p) in tests.items()]
     return [
-        f"Goodness of fit, by {found.samples} bootstrap samples (rng={found.seed}):",
+        f"Goodness of fit, by {found.samples} bootstrap samples ({Remedy('rng', found.seed)}):",
         Table(("test", "statistic", "p"), rows),
         "The failures don't follow this model: treat its answers with care."
         if min(cvm[1], ks[1]) < SIGNIFICANCE

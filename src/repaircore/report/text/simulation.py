@@ -3,6 +3,7 @@
 import numpy as np
 
 from repaircore._format import plural, timed, with_error
+from repaircore._remedies import Remedy
 from repaircore._results import table_of
 from repaircore.report.layout import Block, Table, blocks_of, note_blocks
 from repaircore.report.tables.simulation import (
@@ -21,7 +22,9 @@ _MOST = 10  # systems in a printout: the frame has them all
 
 
 def source_of(found: Estimate) -> str:
-    return found.method + (f", {found.paths:,} paths, rng={found.seed}" if found.paths else "")
+    return found.method + (
+        f", {found.paths:,} paths, {Remedy('rng', found.seed)}" if found.paths else ""
+    )
 
 
 @blocks_of.register
@@ -94,7 +97,7 @@ def _forecast(found: Forecast) -> list[Block]:
     return [
         f"In {time_ahead(found)}, expect {mean_cell(fleet.expected, fleet.quantiles.values())} "
         f"failures of {plural(len(found.systems), 'system')} ({found.paths:,} paths each, "
-        f"rng={found.seed}).",
+        f"{Remedy('rng', found.seed)}).",
         Table((up_to(found), "expected in period", *names), periods),
         'By system, the most failures first. "count 95%" is the number of failures that is 95% '
         'likely not to be passed, and "next" gives the same for the '
