@@ -9,6 +9,7 @@ from cases import external
 from scipy import stats
 
 import repaircore as rc
+from repaircore.inference.diagnostics import nonparametric
 
 HELICOPTERS, GROWTH = rc.datasets.load("helicopters"), rc.datasets.load("growth_test")
 POISSON = rc.Poisson(rc.Weibull())
@@ -71,7 +72,7 @@ def test_mcf_of_counts_made_at_different_ages():
 def test_mcf_of_many_counts_rounds_the_ages(monkeypatch):
     log = frail_fleet(np.random.default_rng(0), 150, counted=True)[0]
     exact = rc.mcf(log)
-    monkeypatch.setattr(rc.inference.nonparametric, "_MOST_SHARES", 60_000)
+    monkeypatch.setattr(nonparametric, "_MOST_SHARES", 60_000)
     rounded = rc.mcf(log)
     value, error = exact.at(rounded.time[150])
     assert len(rounded.time) < 200 < len(exact.time)

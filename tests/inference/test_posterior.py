@@ -109,8 +109,10 @@ def test_simulation_based_calibration():
 
 def test_the_sampler_weighs_two_distant_peaks():
     peaks = stats.norm([-1.5, 0.5], 0.15), stats.norm([1.5, -1.0], 0.25)
+    points = []
 
     def loglik(z):
+        points.append(z)
         return np.logaddexp(*(peak.logpdf(z).sum(axis=1) for peak in peaks))
 
     masses = [stats.norm.pdf(p.mean(), 0, np.hypot(1, p.std())).prod() for p in peaks]
@@ -118,7 +120,7 @@ def test_the_sampler_weighs_two_distant_peaks():
     found = importance.sample(loglik, [wide], 2000, np.random.default_rng(0))
     error = 4 / math.sqrt(found.ess)
     assert found.log_evidence == pytest.approx(math.log(sum(masses)), abs=error)
-    share = found.weights[found.points[:, 0] < 0].sum()
+    share = found.weights[np.vstack(points)[:, 0] < 0].sum()
     assert share == pytest.approx(masses[0] / sum(masses), abs=error / 2)
 
 

@@ -69,7 +69,7 @@ class Comparison(Result):
         return dict(sorted(weights.items(), key=lambda pair: -pair[1]))
 
     def belief(self) -> Belief:
-        """Draws from the posteriors, as the verbs that forecast and plan take them."""
+        """Draw from the posteriors, for the verbs that forecast and plan."""
         if not self.posteriors:
             row = self.table[0]
             raise ModelError(f"no model suits this log. {row['model']}: {row['reason']}")
@@ -99,7 +99,7 @@ class Comparison(Result):
 
 
 def _common_footing(models: list[Model], log: EventLog, before_start: str) -> str:
-    """All must score the same events. So if one conditions on a late start, all do."""
+    """Choose `before_start` so that all score the same events: if one conditions, all do."""
     try:
         machines = [model.for_log(log).variants()[0].compile() for model in models]
     except DataError:
@@ -115,7 +115,7 @@ def _common_footing(models: list[Model], log: EventLog, before_start: str) -> st
 
 
 def _attempt(work: Any, *args: Any) -> Any:
-    """The result, or else the error that says why this model doesn't suit the log."""
+    """Give the result, or else the error that says why this model doesn't suit the log."""
     try:
         return work(*args)
     except (DataError, ModelError) as error:
@@ -142,7 +142,7 @@ def _posterior(
 
 
 def _row(model: Model, found: Fit | Exception, leader: float) -> dict[str, Any]:
-    """With its Akaike odds, against the AIC of the `leader`, as its weight."""
+    """Make a model's row. Its weight is its Akaike odds against the AIC of the `leader`."""
     figures = ("loglik", "aic", "aicc", "bic")
     if not isinstance(found, Fit):
         row = {"model": repr(model), "n_params": None} | dict.fromkeys(figures, math.nan)
@@ -219,9 +219,11 @@ def weigh(
 
     order = sorted(
         range(len(rows)),
-        key=lambda i: (_rank(results[i]), -rows[i]["probability"] * (i not in fits)),
+        key=lambda i: (_rank(results[i]), 0 if i in fits else -rows[i]["probability"]),
     )
-    notes = [Note("close_models", others=close)] * (close > 0)
+    notes = []
+    if close > 0:
+        notes.append(Note("close_models", others=close))
     notes += [
         Note("no_posterior", model=rows[i]["model"], reason=str(drawn[i]))
         for i in hopeful
@@ -233,7 +235,8 @@ def weigh(
     if posteriors:
         first = posteriors[max(chances, key=chances.__getitem__)]
         assumed |= {n.code: n for n in first.notes if n.code == "mostly_prior" or not fits}
-    assumed.pop("ties_kept" if "ties_spread" in assumed else "", None)
+    if "ties_spread" in assumed:
+        assumed.pop("ties_kept", None)
     return Comparison(
         tuple(fits[i] for i in order if i in fits),
         tuple(rows[i] for i in order),

@@ -32,12 +32,12 @@ class Scale(IntEnum):
 
 
 def has_past(part: Part, log: EventLog) -> bool:
-    """Whether the intensity depends on what has happened to a system of this log."""
+    """Tell whether the intensity depends on what has happened to a system of this log."""
     return bool(part.repair != KEEP or part.law or part.in_series or log.pm_kinds)
 
 
 def _recalls(part: Part, log: EventLog) -> bool:
-    """Whether the state after a failure depends on when the earlier events came."""
+    """Tell whether the state after a failure depends on when the earlier events came."""
     if part.law:
         return part.gain not in (codes.TREND, codes.RESCALED)
     return part.copies > 1 or not (
@@ -50,7 +50,7 @@ def _has_counts(log: EventLog) -> bool:
 
 
 def history_for(part: Part, log: EventLog, resolution: float | None, before_start: str) -> History:
-    """The log's rows, as this part needs them."""
+    """Lay out the log's rows, as this part needs them."""
     poisson = not has_past(part, as_log(log))
     if (not poisson or before_start == "conditioned") and _has_counts(log):
         cure = f", with {WITHOUT_PM}" if log.pm_kinds else ""
@@ -72,7 +72,7 @@ def history_for(part: Part, log: EventLog, resolution: float | None, before_star
 
 
 def _groups(history: History) -> tuple[Ints, Ints]:
-    """The first row of each count of failures, which spans its interval, and the count."""
+    """Find the first row of each count of failures, which spans its interval, and the count."""
     rows, since = np.flatnonzero(history.log.rows.grouped), history.log.rows.details["failed_after"]
     owner = history.log.rows.owner[rows]
     opens = np.append(True, (np.diff(owner) != 0) | (np.diff(history.time[rows]) != 0))
@@ -114,7 +114,7 @@ def _walk_of(history: History) -> _Walk:
 
 
 class Likelihood:
-    """Of one history, as a function of `theta`. Not to be shared by threads."""
+    """The log-likelihood of one history, as a function of `theta`. Threads must not share it."""
 
     def __init__(self, part: Part, history: History, weighs: bool = False) -> None:
         if part.hidden and part.frailty:
@@ -145,7 +145,7 @@ class Likelihood:
         return self._bind(slice(None), self._marks)
 
     def _conditional(self) -> tuple[Any, Floats]:
-        """The wait for a life's first watched failure says something of its factor.
+        """Lay out the wait for a life's first watched failure, which says something of its factor.
 
         So it is scored, and then taken off again by a second copy of it, with the opposite sign.
         """
@@ -161,12 +161,12 @@ class Likelihood:
         return rows, np.ascontiguousarray(np.concatenate((marks, -marks[:, head]), axis=1))
 
     def value_and_gradient(self, theta: Floats, slots: Sequence[int] = ()) -> tuple[float, Floats]:
-        """log L, and its derivatives by these slots. Impossible values give −∞."""
+        """Work out log L, and its derivatives by these slots. Impossible values give −∞."""
         value, gradient = self.kernel.value_and_gradient(theta, slots)
         return (value if value > -1e250 else -math.inf), gradient
 
     def values(self, thetas: Floats) -> tuple[Floats, Floats]:
-        """For each line, Σ log λ and what is taken off it: without a frailty, ∫ λ."""
+        """Work out, for each line, Σ log λ and what is taken off it: without a frailty, ∫ λ."""
         log_rates, areas = self.kernel.values(np.ascontiguousarray(thetas))
         return log_rates, areas
 
@@ -186,7 +186,7 @@ class Likelihood:
         return values, done
 
     def trace(self, theta: Floats | None = None) -> Floats:
-        """Three lines: each row's log λ and virtual age at its end, and its integral of λ.
+        """Give three lines: each row's log λ and virtual age at its end, and its integral of λ.
 
         Rows that aren't watched have theirs too, and a frailty counts as 1.
         """
@@ -198,7 +198,7 @@ class Likelihood:
         return trace[:, own]
 
     def compensator(self) -> Floats:
-        """Each watched row's ∫ λ, with a frailty at its mean given the life's rows before."""
+        """Give each watched row's ∫ λ, with a frailty at its mean given the life's rows before."""
         history, v = self.history, self.part.variance
         steps = np.where(history.seen, [history.action == FAILURE, self.trace()[2]], 0)
         if not v:
@@ -215,7 +215,7 @@ class Likelihood:
         return np.where(is_used[:, None], self._plain.states(theta)[lives], 0)
 
     def hidden_ages(self, system: int, thetas: Floats, log_multipliers: Floats) -> list[Floats]:
-        """For each draw, find two lines: the ages that a system may have now, and their chances."""
+        """Find two lines for each draw: the ages that a system may have now, and their chances."""
         history, last = self.history, self.history.last[system]
         if history.action[last] == REPLACEMENT:
             return [np.array([[0.0], [1.0]])] * len(thetas)
@@ -230,7 +230,7 @@ class Likelihood:
         return [kernel.beliefs(theta) for theta in thetas]
 
     def by_life(self, theta: Floats | None = None, rows: Mask | None = None) -> Floats:
-        """Two lines: each life's failures and ∫ λ over these rows, by default those scored."""
+        """Give two lines: each life's failures and ∫ λ over these rows, by default those scored."""
         history = self.history
         rows, lives = history.scored if rows is None else rows, np.flatnonzero(history.begin >= 0)
         lines = np.where(rows, [history.action == FAILURE, self.trace(theta)[2]], 0)
@@ -247,20 +247,20 @@ class Likelihood:
         return areas
 
     def tallies(self, theta: Floats | None = None) -> Floats:
-        """The same for what was seen of each system's present life."""
+        """Give two lines: the failures seen in each system's present life, and ∫ λ over it."""
         history = self.history
         last = history.last
         lives = np.cumsum(history.begin >= 0)[last] - 1
         return self.by_life(theta, history.seen)[:, lives] * (history.action[last] != REPLACEMENT)
 
     def weigh(self, weights: Floats) -> None:
-        """If it `weighs`: from now on, multiply each life's ∫ λ by its weight."""
+        """Multiply each life's ∫ λ by its weight from now on. It must be one that `weighs`."""
         walked = self._walked
         self._marks[0] = walked.scored * weights[np.cumsum(walked.begin >= 0) - 1]
 
 
 def trace_system(part: Part, times: Floats, history: History, system: object) -> Floats:
-    """Three lines: log λ, the virtual age and ∫ λ at each time, along one system's history."""
+    """Give three lines: log λ, the virtual age and ∫ λ at each time, along one system's history."""
     own = history.of_system(system)
     if own.log.rows.grouped.any():  # for a Poisson model, only the times watched matter
         own = replace(own, log=log_of_mode(own.log, ""))

@@ -96,7 +96,7 @@ class History:
         return float(self.runs.max())
 
     def rows_to(self, failures: int) -> int:
-        """How many rows it takes to reach this many failures; all, if there aren't so many."""
+        """Count the rows that it takes to reach this many failures, or all if there are fewer."""
         rows = np.flatnonzero(self.failed)
         return int(rows[failures - 1]) + 1 if failures <= len(rows) else len(self.gap)
 
@@ -119,7 +119,7 @@ class History:
         )
 
     def with_rows(self, owner: Ints, time: Floats, action: Any = END) -> tuple["History", Ints]:
-        """From age 0, with more rows, idle by default; and where those are.
+        """Add rows, idle by default, and start from age 0. Also gives where the new rows are.
 
         Each comes first among the rows at its time, and is watched as the row after it is.
         """
@@ -134,7 +134,7 @@ class History:
         return found, np.argsort(order)[:count]
 
     def with_grid(self, times: Floats) -> "History":
-        """With an idle row at each of these times for every system that is watched then."""
+        """Add an idle row at each of these times for every system that is watched then."""
         start, end = self.log.rows.windows
         owner, column = np.nonzero((start[:, None] < times) & (times < end[:, None]))
         return self.with_rows(owner, times[column])[0]
@@ -152,7 +152,7 @@ def one_system(log: EventLog, system: object) -> EventLog:
 def _from_times(
     log: EventLog, time: Floats, action: Ints, first: Ints, from_new: bool = False
 ) -> History:
-    """Unless `from_new`, a system that is watched late begins at that age."""
+    """Make rows from times. Unless `from_new`, a system that is watched late begins at that age."""
     gap, begin = np.empty(len(time)), np.full(len(time), -1.0)
     gap[1:] = time[1:] - time[:-1]
     begin[1:][action[:-1] == REPLACEMENT] = 0
@@ -196,13 +196,13 @@ def _spread_ties(history: History, resolution: float | None) -> History:
 
 
 def tie_notes(log: EventLog) -> tuple[Note, ...]:
-    """For a verb that takes tied failures as they stand."""
+    """Note the tied failures, for a verb that takes them as they stand."""
     tied = int(np.count_nonzero(log.rows.repeats & (log.rows.code == FAILURE)))
     return (Note("ties_kept", failures=tied),) if tied else ()
 
 
 def _conditioned(history: History) -> Mask:
-    """The rows from each late start up to the next failure or replacement, that included."""
+    """Mark the rows from each late start up to the next failure or replacement, that included."""
     rows, action = np.arange(len(history.gap)), history.action
     opened = np.maximum.accumulate(np.where((action == START) & (history.time > 0), rows, -1))
     closes = (action == FAILURE) | (action == REPLACEMENT)
@@ -235,7 +235,7 @@ def history_of(
     poisson: bool = False,
     recalls: bool = True,
 ) -> History:
-    """The rows of a log. If `poisson`, the past doesn't matter, and ties stay as they are."""
+    """Lay out a log's rows. If `poisson`, the past doesn't matter, and ties stay as they are."""
     if resolution is not None:
         resolution = _checks.positive("resolution", resolution)
     before_start = _checks.one_of("before_start", before_start, BEFORE_START)

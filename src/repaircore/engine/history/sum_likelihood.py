@@ -43,7 +43,7 @@ class SumLikelihood:
         return (value if value > -1e250 else -math.inf), gradient[list(slots)]
 
     def _weigh(self, vectors: list[Floats], v: float) -> tuple[float, float]:
-        """What the factors add to the weighted parts' sum, and its derivative by the variance."""
+        """Weigh the parts, and give what the factors add to their sum, with its slope in `v`."""
         n, area = np.sum([part.by_life(x) for part, x in zip(self.parts, vectors, strict=True)], 0)
         with np.errstate(all="ignore"):
             x, earlier = v * area, np.arange(int(n.max()))
@@ -57,7 +57,7 @@ class SumLikelihood:
         return float(value), float(slope)
 
     def values(self, thetas: Floats) -> tuple[Floats, Floats]:
-        """For each line, work out two numbers whose difference is log L."""
+        """Work out, for each line, two numbers whose difference is log L."""
         if self._machine.frailty:
             return np.array([self.value_and_gradient(x)[0] for x in thetas]), np.zeros(len(thetas))
         pairs = zip(self.parts, self._machine.split(thetas), strict=True)

@@ -19,7 +19,7 @@ _MOST_LIVED, _MOST_LIVED_IN_ALL = 500_000, 20_000_000
 
 
 def spacing_of(log: EventLog, code: int, starts: Ints) -> tuple[float, Floats]:
-    """The time between events of a kind, and how long before each start the last one came."""
+    """Find the time between events of a kind, and how long before each start the last one came."""
     rows, owner = np.flatnonzero(log.rows.code == code), log.rows.owner
     spacing = log.exposure / len(rows)
     if code == FAILURE:
@@ -36,7 +36,7 @@ def spacing_of(log: EventLog, code: int, starts: Ints) -> tuple[float, Floats]:
 
 
 def unseen_events(log: EventLog, recalls: bool) -> tuple[Ints, Floats, Ints]:
-    """The system, time and code of each. Unless a model `recalls` them all, a few will do."""
+    """Give each unseen event's system, time and code: only a few, unless a model `recalls` all."""
     rows, time = log.rows, log.time
     starts = np.flatnonzero((rows.code == START) & (time > 0))
     width = time[starts] - np.where(np.isin(starts, rows.offsets), 0, time[starts - 1])
@@ -68,7 +68,7 @@ def unwatched_events(log: EventLog) -> Floats:
 
 
 def unseen_pms(log: EventLog) -> tuple[Ints, Floats, Ints]:
-    """The system, time and code of each, on the calendar that a fit assumes.
+    """Give each unseen PM's system, time and code, on the calendar that a fit assumes.
 
     A fit thins a long past, failures and PMs alike. A copy has all its failures, so it needs all
     its PMs too.

@@ -74,7 +74,7 @@ class Backtest(Result):
 
 
 def sample_score(counts: Ints, observed: int) -> float:
-    """The ranked probability score, E|X − y| − E|X − X'| / 2, of equally likely counts."""
+    """Work out the ranked probability score, E|X − y| − E|X − X'| / 2, of equally likely counts."""
     weights = 2 * np.arange(len(counts)) + 1.0 - len(counts)
     return float(np.abs(counts - observed).mean() - weights @ np.sort(counts) / len(counts) ** 2)
 
@@ -101,7 +101,7 @@ def _constant(
 def _trial(
     belief: Belief, cut: Cut, clock: Clock, time: float, level: float, context: Context
 ) -> tuple[dict[str, Any], dict[str, Any], list[Note]]:
-    """A row of the table, its curves and its notes."""
+    """Forecast from one cut, and give a row of the table, its curves and its notes."""
     levels, windows = np.array([1 - level, 1, 1 + level]) / 2, cut.windows
     grid = np.linspace(time, (windows.closes + clock.offsets[windows.owner]).max(), _POINTS)
     observed = int(np.count_nonzero(cut.later & (cut.log.rows.code == FAILURE)))
@@ -120,7 +120,8 @@ def _trial(
             row[prefix + name], curves[prefix + name] = float(line[-1]), line
         row[prefix + "score"] = score
         row[prefix + "held"] = bool(quantiles[0, -1] <= observed <= quantiles[2, -1])
-    if (share := float(np.mean(capped < _POINTS))) >= 0.01:
+    share = float(np.mean(capped < _POINTS))
+    if share >= 0.01:
         notes.append(Note("backtest_capped", at=clock.name(time), share=share, cap=cap))
     if cut.strangers.any():
         notes.append(
@@ -130,7 +131,7 @@ def _trial(
 
 
 def _fitted(model: Any) -> list[Any]:
-    """The models, fits and posteriors in the argument `model`."""
+    """List the models, fits and posteriors in the argument `model`."""
     if isinstance(model, Comparison):  # by name, since its own order comes from the whole log
         results: list[Fit | Posterior] = [*model.fits, *model.posteriors.values()]
         found = {repr(x.spec): x for x in results}
@@ -145,7 +146,7 @@ def _fitted(model: Any) -> list[Any]:
 
 
 def _refit(given: list[Any], past: EventLog, context: Context, **options: Any) -> Belief:
-    """Of the `given` forms, or else the usual ones. A fitted one keeps its choice of covariates."""
+    """Fit the `given` forms, or else the usual ones. A fitted one keeps its covariates."""
     specs = [x.spec if isinstance(x, Fit | Posterior) else x for x in given]
     covariates = None
     if not any("coef." in key for spec in specs for key in spec.params):
@@ -219,7 +220,8 @@ def backtest(
     clock, times = cut_times(log, at)
     stops = before_start == "untouched" and bool(len(log.rows.resumes))
     cuts = [cut_at(log, clock, time, stops) for time in times]
-    rows, curves, notes = [], [], [Note("backtest_stops_at_gap")] * stops
+    rows, curves = [], []
+    notes = [Note("backtest_stops_at_gap")] if stops else []
     with Context(rng, workers, executor, "backtest") as context:
         for cut, time in zip(cuts, times, strict=True):
             try:

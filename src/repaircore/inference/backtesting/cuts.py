@@ -33,14 +33,14 @@ class Clock(NamedTuple):
     unit: str | None = None
 
     def labels(self, times: Floats) -> list[Any]:
-        """Numbers, or dates as text."""
+        """Give times as numbers, or dates as text."""
         if self.kind != "date":
             return times.tolist()
         dates = calendar.dates_at(times, self.epoch, self.unit)
         return [str(date).removesuffix("T00:00:00") for date in dates]
 
     def name(self, time: float) -> str:
-        """As it stands in a sentence."""
+        """Write a time as it stands in a sentence."""
         return self.labels(np.array([time]))[0] if self.kind == "date" else figure(time, 5)
 
 
@@ -52,7 +52,7 @@ class Windows(NamedTuple):
     closes: Floats
 
     def exposure(self, times: Floats, offsets: Floats) -> Floats:
-        """The time watched up to each of these times on a clock."""
+        """Work out the time watched up to each of these times on a clock."""
         opens, widths = self.opens + offsets[self.owner], self.closes - self.opens
         return np.array([np.clip(time - opens, 0, widths).sum() for time in times])
 
@@ -73,7 +73,7 @@ def _calendar(log: EventLog) -> Clock:
 
 
 def _usual(log: EventLog) -> tuple[Clock, Floats]:
-    """From half the time watched, or later if that has too few failures; then at even steps."""
+    """Cut from half the time watched, or later if that has too few failures, at even steps."""
     if log.n_failures < _FEWEST:
         raise DataError(
             f"a backtest needs at least {_FEWEST} failures, and the log has {log.n_failures}: "
@@ -90,13 +90,15 @@ def _usual(log: EventLog) -> tuple[Clock, Floats]:
     first = max(log.exposure / 2, float(np.interp(enough, grid, watched)))
     cuts = np.interp(np.linspace(first, log.exposure, 4)[:3], watched, grid)
     step = 10.0 ** math.floor(math.log10(np.ptp(grid) / 50))
-    if clock.kind == "date" and step >= (day := 86400 / (calendar.seconds_in(log.unit) or 1)) / 10:
+    day = 86400 / (calendar.seconds_in(log.unit) or 1)
+    if clock.kind == "date" and step >= day / 10:
         step = day
     cuts = np.array([float(f"{x:.12g}") for x in np.ceil(np.maximum(cuts, enough) / step) * step])
     if log.rows.grouped.any():  # a cut comes just after a count
         counts = np.unique(times[log.rows.grouped])
         cuts = counts[np.maximum(np.searchsorted(counts, cuts, side="right") - 1, 0)]
-    if not (cuts := cuts[cuts < grid[-1]]).size:
+    cuts = cuts[cuts < grid[-1]]
+    if not cuts.size:
         raise DataError(
             f"the log's failures all come at its very end: choose a cut with {Remedy('at')}"
         )
@@ -104,7 +106,7 @@ def _usual(log: EventLog) -> tuple[Clock, Floats]:
 
 
 def cut_times(log: EventLog, at: Any) -> tuple[Clock, Floats]:
-    """The clock and the times that the argument `at` stands for."""
+    """Find the clock and the times that the argument `at` stands for."""
     if at is None:
         return _usual(log)
     given = list(at) if np.iterable(at) and not isinstance(at, str | Mapping) else [at]

@@ -37,14 +37,14 @@ class Hindcast(NamedTuple):
 
 
 def _kinds(cut: Cut, belief: Belief) -> tuple[str, ...]:
-    """The kinds of PM whose effect the models know, the past's first."""
+    """List the kinds of PM whose effect the models know, the past's first."""
     effects = [part.pm for machine in belief.machines for part in machine.parts.values()]
     new = (kind for kind in cut.log.pm_kinds if kind not in cut.past.pm_kinds)
     return (*cut.past.pm_kinds, *(k for k in new if all(None in x or k in x for x in effects)))
 
 
 def _fleet(cut: Cut, kinds: tuple[str, ...]) -> EventLog:
-    """The past, with an empty record for each system that is yet to be watched."""
+    """Give the past, with an empty record for each system that is yet to be watched."""
     past, new = cut.past, np.flatnonzero(cut.is_new)
     late = new[cut.present[new] > 0]
     added = np.append(late, new)
@@ -117,7 +117,7 @@ def _count(
 
 
 def hindcast(belief: Belief, cut: Cut, offsets: Floats, grid: Floats, context: Context) -> Hindcast:
-    """`grid` has times on the clock of these `offsets`. A path has one draw for all its systems."""
+    """Forecast at a `grid` on the clock of these `offsets`. A path's systems share one draw."""
     kinds, size, spans = _kinds(cut, belief), cut.log.n_systems, cut.horizon - cut.present
     work, left_out = _work_done(cut, kinds)
     cap = int(Limits.seen_in(cut.past).cap_over(float(spans.max())))

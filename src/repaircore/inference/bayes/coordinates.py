@@ -28,7 +28,7 @@ _FRAILTY_SPREAD = 0.1  # a guess at the variance that unlike units add to the lo
 
 
 def thetas_of(machine: Machine | Part, values: Mapping[str, Any], count: int) -> Floats:
-    """A line of the machine's parameters for each of `count` points."""
+    """Make a line of the machine's parameters for each of `count` points."""
     thetas = np.tile(machine.template, (count, 1))
     for p in machine.parameters:
         if p.is_free:
@@ -37,7 +37,7 @@ def thetas_of(machine: Machine | Part, values: Mapping[str, Any], count: int) ->
 
 
 def _term_alone(part: Part, index: int) -> Part:
-    """A machine whose ∫ λ is that of one term, or near it, and rises with the term's level."""
+    """Make a part whose ∫ λ is that of one term, or near it, and rises with the term's level."""
     alone = part.without_frailty() if part.frailty else part
     if part.in_series:
         other = part.terms[1 - index].keys
@@ -50,7 +50,7 @@ def _term_alone(part: Part, index: int) -> Part:
 
 
 class _Level:
-    """Finds the value of a term's first parameter at which it expects so many failures."""
+    """A solver for the value of a term's first parameter at which it expects so many failures."""
 
     def __init__(self, part: Part, index: int, history: History) -> None:
         if not history.gap[history.scored].any():
@@ -93,7 +93,7 @@ class _Level:
 
 
 class Coordinates:
-    """Of one machine on one history. Not to be shared by threads."""
+    """The coordinates of one machine on one history. Threads must not share them."""
 
     def __init__(self, machine: Machine, history: History, prior: Prior) -> None:
         self.machine, self.likelihood = machine, machine.likelihood(history)
@@ -135,7 +135,7 @@ class Coordinates:
         return np.array(found if len(found) == len(keys) else [], dtype=np.intp)
 
     def spreads(self) -> Floats:
-        """A first guess at the posterior's width along each coordinate."""
+        """Guess the posterior's width along each coordinate."""
         spreads = [1.0] * self._first_level
         for levels in self._levels:
             unlike = _FRAILTY_SPREAD if self.machine.frailty else 0
@@ -144,7 +144,7 @@ class Coordinates:
         return np.array(spreads)
 
     def evaluate(self, z: Floats) -> tuple[Values, Floats]:
-        """The parameters at each line of `z`, and log L there."""
+        """Find the parameters at each line of `z`, and log L there."""
         with np.errstate(all="ignore"):
             values = {key: prior.at(z[:, i]) for i, (key, prior) in enumerate(self.margins.items())}
             if self._joint:
@@ -169,7 +169,7 @@ class Coordinates:
             return values, np.where(possible & (np.abs(loglik) < 1e250), loglik, -math.inf)
 
     def locate(self, theta: Floats) -> Floats:
-        """The coordinates of a vector of parameters. One on a bound is put just inside it."""
+        """Find the coordinates of a vector of parameters. One on a bound is put just inside it."""
         values = {key: float(theta[p.slot]) for key, p in self.free.items()}
         z = []
         with np.errstate(all="ignore"):

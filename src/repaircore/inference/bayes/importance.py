@@ -43,7 +43,7 @@ class Sample(NamedTuple):
 
 
 def _log_densities(parts: Sequence[Student], points: Floats) -> Floats:
-    """A line for each part. SciPy's takes them one at a time, at several times the cost."""
+    """Give a line for each part. SciPy's takes them one at a time, at several times the cost."""
     centres, roots = np.array([p.centre for p in parts]), np.array([p.root for p in parts])
     size = points.shape[1]
     white = np.linalg.inv(roots) @ (points.T - centres[:, :, None])
@@ -63,20 +63,20 @@ def _log_prior(points: Floats) -> Floats:
 
 
 def normalised(logs: Floats) -> tuple[Floats, float]:
-    """The weights, and their effective sample size."""
+    """Turn logs into weights, and give their effective sample size."""
     weights = np.exp(logs - logs.max())
     weights /= weights.sum()
     return weights, 1 / float(np.square(weights).sum())
 
 
 def systematic(weights: Floats, count: int, offset: float = 0.5) -> Ints:
-    """`count` indices, each as often as its weight says, to within one."""
+    """Pick `count` indices, each as often as its weight says, to within one."""
     edges = np.cumsum(weights)
     return np.searchsorted(edges, (np.arange(count) + offset) / count * edges[-1], side="right")
 
 
 def _tempered(log_ratios: Floats, values: Floats, enough: float) -> tuple[Floats, float]:
-    """The weights at about the highest power of the likelihood that leaves `enough` points."""
+    """Weigh the points at about the highest power of the likelihood that leaves `enough`."""
     low, high = -20.0, 0.0
     for _ in range(8):
         middle = (low + high) / 2
@@ -113,7 +113,7 @@ def _effective_size(dimensions: int, levels: Ints) -> int:
 def _mixture(
     points: Floats, weights: Floats, ess: float, levels: Ints
 ) -> tuple[list[Student], Floats]:
-    """Parts and their shares, by a few steps of EM from slices along the most skewed axis."""
+    """Fit parts and their shares, by a few steps of EM from slices along the most skewed axis."""
     size = _effective_size(points.shape[1], levels)
     points = points[systematic(weights, max(400, 40 * size))]
     centred = points - points.mean(axis=0)
@@ -139,7 +139,7 @@ def _mixture(
 
 
 def laplace(loglik: LogLikelihood, start: Floats, spread: float) -> tuple[Student, float]:
-    """The posterior's peak near `start`, with its curvature, and the log of the mass there.
+    """Find the posterior's peak near `start`, with its curvature, and the log of the mass there.
 
     Newton's method, on differences that are as wide as the peak: at first, `spread`.
     """

@@ -89,7 +89,7 @@ class _Particles:
         self._earlier = np.arange(int(self._failures.max()))
         self._lives_beyond = np.sum(self._failures[:, None] > self._earlier, axis=0)
         self.draws = np.array([rng.permutation(pool.picks) for pool in pools])
-        self.z = rng.standard_normal(self.draws.shape[1])
+        self.z: Floats = rng.standard_normal(len(pools[0].picks))
         self._areas = np.zeros((len(self.z), len(self._failures)))
         self._excess = np.zeros(len(self.z))
         for pool, draws in zip(pools, self.draws, strict=True):

@@ -32,6 +32,10 @@ _MANY_FAILURES = 150  # from here on, the sampler starts from the likelihood's p
 _FEW_FAILURES = 3  # for each parameter: with fewer, the prior has much of the say
 _LONG_LOG = 5000  # rows, from which points are evaluated on all workers
 _CHUNK = 128  # points in a worker's task: enough to outweigh setting up the coordinates
+_NEGLIGIBLE = 0.01  # of one draw: a posterior with a smaller share gets none
+_HIDDEN_EFFORT = 100  # the cost of a row through the filter of hidden repairs, in plain rows
+_FAR_PEAK = 20  # in log L below the best: such a peak holds no mass, however wide
+_SLIGHT_MASS = 12  # in log mass below the best: such a guess is not worth draws
 _MOST_JOINT = 30  # parameters of modes that are still worth sampling together, if apart fails
 _LARGEST_EXPONENT = 450  # of a covariate's factor. Draws are lost from about 640 on
 CAUTIONS = ("posterior_unsettled", "prior_alone", "far_covariate")  # that follow the draws
@@ -98,7 +102,7 @@ class Posterior(Result):
         return tuple(found[i] for i in range(self.samples))
 
     def confint(self, level: float = 0.95) -> Intervals:
-        """Credible intervals, with equal tails.
+        """Give credible intervals, with equal tails.
 
         Parameters
         ----------
@@ -120,7 +124,7 @@ class Posterior(Result):
         return Intervals(ends, level, "credible", *self.notes)
 
     def belief(self) -> Belief:
-        """The draws, as the verbs that forecast and plan take them."""
+        """Give the draws, as the verbs that forecast and plan take them."""
         return belief_from([(self, 1.0)])
 
     def to_dict(self) -> dict[str, Any]:
@@ -133,7 +137,7 @@ class Posterior(Result):
 
 
 def _simulable(draws: Ensemble) -> np.ndarray:
-    """Which lines can't make the intensity negative."""
+    """Mark the lines that can't make the intensity negative."""
     usable = np.ones(len(draws.thetas), dtype=bool)
     if draws.may_go_negative:
         for line, machine in enumerate(draws):
@@ -145,39 +149,53 @@ def _simulable(draws: Ensemble) -> np.ndarray:
 
 
 def _typical(params: Values, lines: np.ndarray) -> int:
-    """The one of these draws that is nearest to the middle in every parameter."""
+    """Find the one of these draws that is nearest to the middle in every parameter."""
     ranks = [np.argsort(np.argsort(x[lines])) - len(lines) / 2 for x in params.values()]
     return int(lines[np.argmin(np.square(ranks).sum(axis=0))]) if ranks else 0
 
 
+class _Structure(NamedTuple):
+    """The draws of one structure that can be simulated, and their probability."""
+
+    chance: float
+    posterior: Posterior
+    variant: Model
+    lines: np.ndarray
+    thetas: Floats
+
+
 def belief_from(weighed: Sequence[tuple[Posterior, float]]) -> Belief:
-    """`DRAWS` draws, shared among posteriors of one log by their probabilities."""
-    pools, lost = [], 0.0
+    """Share `DRAWS` draws among posteriors of one log, by their probabilities."""
+    structures, lost = [], 0.0
     for found, chance in weighed:
-        for variant, every in found.structures if chance * DRAWS > 0.01 else ():
+        if not chance * DRAWS > _NEGLIGIBLE:
+            continue
+        for variant, every in found.structures:
             lines, share = every[:DRAWS], chance * len(every) / found.samples
             own = {key: x[lines] for key, x in found.params.items()}
             machine = variant.compile()
             thetas = thetas_of(machine, own, len(lines))
             usable = _simulable(Ensemble(machine, thetas))
             lost += share * (1 - usable.mean())
-            pools.append((share * usable.mean(), found, variant, lines[usable], thetas[usable]))
-    pools.sort(key=lambda pool: -pool[0])
-    if not pools[0][0]:
-        raise ModelError(f"{pools[0][2]!r} can have a negative intensity: use another model")
-    counts = np.bincount(systematic(np.array([pool[0] for pool in pools]), DRAWS))
-    groups, models = [], []
+            kept = share * usable.mean()
+            structures.append(_Structure(kept, found, variant, lines[usable], thetas[usable]))
+    structures.sort(key=lambda structure: -structure.chance)
+    likeliest = structures[0]
+    if not likeliest.chance:
+        raise ModelError(f"{likeliest.variant!r} can have a negative intensity: use another model")
+    counts = np.bincount(systematic(np.array([each.chance for each in structures]), DRAWS))
+    ensembles, models = [], []
     notes: dict[str, Note] = {}
-    for (_, found, variant, lines, thetas), count in zip(pools, counts, strict=False):
+    for (_, found, variant, lines, thetas), count in zip(structures, counts, strict=False):
         if count:
             models.append(found.model_at(variant, _typical(found.params, lines)))
-            groups.append(Ensemble(models[-1].compile(), thetas[np.arange(count) % len(thetas)]))
+            ensembles.append(Ensemble(models[-1].compile(), thetas[np.arange(count) % len(thetas)]))
             notes |= {n.code: n for n in found.notes if n.code in CAUTIONS}
     if lost * DRAWS >= 1:
         notes["negative_draws"] = Note("negative_draws", share=float(lost))
-    first = pools[0][1]
+    first = likeliest.posterior
     return Belief(
-        groups, models[0], first.log, first.resolution, first.before_start, (*notes.values(),)
+        ensembles, models[0], first.log, first.resolution, first.before_start, (*notes.values(),)
     )
 
 
@@ -197,9 +215,9 @@ class Question(NamedTuple):
 
 
 def is_slow(question: Question) -> bool:
-    """Whether one likelihood costs as much as that of a long log."""
+    """Tell whether one likelihood costs as much as that of a long log."""
     hidden = question.spec.variants()[0].compile().hidden
-    return len(question.log) * (100 if hidden else 1) > _LONG_LOG
+    return len(question.log) * (_HIDDEN_EFFORT if hidden else 1) > _LONG_LOG
 
 
 def _evaluate(question: Question, z: Floats, poll: Poll) -> tuple[Values, Floats]:
@@ -217,12 +235,13 @@ def _guesses(space: Coordinates, loglik: LogLikelihood, estimate: Floats | None)
         thetas = [estimate]
     else:
         peaks = surface_of(space.machine, history).search({})
-        near = {round(p.value, 1): p.theta for p in peaks[::-1] if p.value > peaks[0].value - 20}
+        floor = peaks[0].value - _FAR_PEAK
+        near = {round(p.value, 1): p.theta for p in peaks[::-1] if p.value > floor}
         thetas = list(near.values())[::-1][:4]
     spread = space.failures**-0.5
     found = [importance.laplace_by_blocks(loglik, space.locate(x), spread, levels) for x in thetas]
     best = max((mass for _, mass in found), default=-math.inf)
-    guesses = [guess for guess, mass in found if mass > best - 12]
+    guesses = [guess for guess, mass in found if mass > best - _SLIGHT_MASS]
     if len(history.gap) < _LONG_LOG or not guesses:
         guesses.append(wide)
     return guesses
@@ -277,7 +296,7 @@ def _sample(
 
 
 def _cautions(part: Part, log: EventLog, params: Values) -> list[Note]:
-    """On PM effects that the log can't tell, and on covariates whose factors near overflow."""
+    """Warn of PM effects that the log can't tell, and of covariates whose factors near overflow."""
     used = {action.share for action in part.with_pm(log.pm_kinds).pm_actions}
     shares = (action.share for action in part.pm.values() if action.share not in used)
     notes = [Note("prior_alone", key=key) for key in shares if key in params]
@@ -294,11 +313,15 @@ def _notes(question: Question, params: Values, samples: int, ess: float) -> tupl
     history = machine.history(question.log, question.resolution, question.before_start)
     failures = sum(own.n_failures for own in history.by_part)
     free = sum(p.is_free for p in machine.parameters)
-    notes = [Note("posterior_unsettled", ess=ess, samples=samples)] * (ess < samples / 2)
-    notes += [Note("mostly_prior", failures=failures)] * (failures < _FEW_FAILURES * free)
+    notes = []
+    if ess < samples / 2:
+        notes.append(Note("posterior_unsettled", ess=ess, samples=samples))
+    if failures < _FEW_FAILURES * free:
+        notes.append(Note("mostly_prior", failures=failures))
     notes += [n for part in machine.parts.values() for n in _cautions(part, question.log, params)]
     modes = len(question.log.modes)
-    notes += [Note("modes_pooled", modes=modes)] * (modes > 1 and not history.parts)
+    if modes > 1 and (not history.parts):
+        notes.append(Note("modes_pooled", modes=modes))
     return (*dict.fromkeys(notes), *history.notes)
 
 
@@ -311,7 +334,7 @@ def answer(
     wanted: int | None = None,
     fit: Fit | None = None,
 ) -> Posterior:
-    """With an effective sample size of `wanted`, by default `samples`. A `fit` saves a search."""
+    """Sample to an effective size of `wanted`, by default `samples`. A `fit` saves a search."""
     spec, log, resolution, before_start, _ = question
     if not log.exposure:
         raise DataError("the log covers no time: give failures at ages above 0, or an end row")
@@ -366,7 +389,7 @@ def check_prior(prior: Any, weight: float, specs: Sequence[Model], log: EventLog
 
 
 def prior_for(spec: Model, prior: Any, weight: float, context: Context) -> Prior:
-    """The `prior` argument of a verb, for one model. Another fleet's log is read by this model."""
+    """Read a verb's `prior` for one model. Another fleet's log is read by this model."""
     if not isinstance(prior, Fit | Posterior):
         return prior
     if isinstance(prior, Posterior) and prior.spec == spec:

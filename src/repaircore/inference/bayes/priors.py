@@ -75,7 +75,7 @@ class Quantiles(NamedTuple):
     of_log: bool = False
 
     def masses(self) -> tuple[float, float, float]:
-        """The mass below the range, above it, and in it."""
+        """Give the mass below the range, above it, and in it."""
         below, above = float(self.law.cdf(self.low)), float(self.law.sf(self.high))
         inside = self.law.sf(self.low) - above if below > 0.5 else self.law.cdf(self.high) - below
         return below, above, float(inside)
@@ -100,12 +100,12 @@ Marginal = Normal | Quantiles
 
 
 def level_keys(part: Part) -> list[str]:
-    """For each term, the key of the parameter that sets its overall rate."""
+    """List, for each term, the key of the parameter that sets its overall rate."""
     return [(term.keys or part.law)[0] for term in part.terms]
 
 
 def _quantity(p: Parameter, part: Part, history: History) -> tuple[str, float, float]:
-    """Its entry in `DEFAULTS`, and the origin and the unit of that entry on its own axis."""
+    """Find a parameter's entry in `DEFAULTS`, and that entry's origin and unit on its axis."""
     role, sizes = p.domain.role, sizes_of(history)
     term = next((term for term in part.terms if p.key in term.keys), None)
     renewed = term is part.terms[0] and part.repair == RENEW and not part.hidden
@@ -128,7 +128,7 @@ def _quantity(p: Parameter, part: Part, history: History) -> tuple[str, float, f
 
 
 def unbounded_prior(p: Parameter, part: Part, history: History) -> Normal:
-    """The default, before it is cut to the parameter's range."""
+    """Make the default, before it is cut to the parameter's range."""
     if p.domain.role == "fraction" and math.isfinite(p.bounds[1] - p.bounds[0]):
         pm = next((each for each in part.pm.values() if each.share == p.key), None)
         mean, sd = DEFAULTS["pm"] if pm else (0, 1)
@@ -202,7 +202,7 @@ class Joint(NamedTuple):
 
 
 def borrowed_prior(legacy: Legacy, defaults: dict[str, Normal]) -> Joint:
-    """A normal fitted to the draws, to the power `weight`, times the defaults to the rest of 1."""
+    """Fit a normal to the draws, to the power `weight`, times the defaults to the rest of 1."""
     positions = np.array([margin.position(legacy.params[key]) for key, margin in defaults.items()])
     means, sds = np.array([margin[:2] for margin in defaults.values()]).T
     cov = np.atleast_2d(np.cov(positions)) + np.diag(1e-12 * sds**2)

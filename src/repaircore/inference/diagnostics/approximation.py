@@ -46,7 +46,7 @@ class ApproximateMean(Result):
     notes: tuple[Note, ...]
 
     def columns(self) -> dict[str, Floats]:
-        """The figures as a dict of arrays."""
+        """Give the figures as a dict of arrays."""
         columns = {"time": self.times, "exact mean": self.exact}
         for name, title in zip(_NAMES[:3], ("m(t)", "intensity", "MTBF"), strict=True):
             columns[title] = getattr(self, name)
@@ -60,7 +60,7 @@ class ApproximateMean(Result):
 
 
 def _logs(model: ProportionalIntensity, times: Floats) -> Floats:
-    """The log of each of the four quantities."""
+    """Work out the log of each of the four quantities."""
     part = model.compile().part
     area, gamma = part.hazards[0].integral(0.0, times), part.strength
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -71,7 +71,7 @@ def _logs(model: ProportionalIntensity, times: Floats) -> Floats:
 
 
 def approximate_mean(model: Any, times: ArrayLike, *, level: float = 0.95) -> ApproximateMean:
-    """m(t) = −log(1 − γ H(t)) / γ, which solves the model with N(t) replaced by its mean.
+    """Solve the model with N(t) replaced by its mean: m(t) = −log(1 − γ H(t)) / γ.
 
     Parameters
     ----------
@@ -105,7 +105,8 @@ def approximate_mean(model: Any, times: ArrayLike, *, level: float = 0.95) -> Ap
         )
     z, flat = normal_quantile(_checks.fraction("level", level)), asked.ravel()
     logs, bounds = _logs(core, flat), {}
-    if isinstance(model, Fit) and (errors := model.stderr):
+    if isinstance(model, Fit) and model.stderr:
+        errors = model.stderr
         if not np.isfinite(model.cov).all():
             raise ModelError("the fit has no covariance, so no bounds: pass fit.model instead")
 

@@ -15,11 +15,13 @@ from repaircore.inference.fitting.fit import Fit, as_fit
 from repaircore.inference.fitting.resampling import refits
 from repaircore.models.base import Model
 
+_MANY_TIES = 0.05  # of the failures: more show as a spike of residuals near 0
+
 
 def residuals(
     model: Model, log: EventLog, resolution: float | None = None, before_start: str = "unknown"
 ) -> Floats:
-    """The integrated intensity from each failure to the next: unit exponentials, if it's right.
+    """Integrate the intensity from each failure to the next: unit exponentials, if it's right.
 
     The systems are laid end to end, so that what one has left over after its last failure runs on
     into the next, and no time watched is thrown away.
@@ -30,16 +32,14 @@ def residuals(
     whole = machine.history(log, resolution, before_start)
     found = []
     for part, history in zip(machine.parts.values(), whole.by_part, strict=True):
-        areas, rows = (
-            Likelihood(part, history).compensator() * history.scored,
-            np.flatnonzero(history.failed),
-        )
+        areas = Likelihood(part, history).compensator() * history.scored
+        rows = np.flatnonzero(history.failed)
         found.append(np.add.reduceat(areas[: rows[-1] + 1], np.append(0, rows[:-1] + 1)))
     return np.concatenate(found)
 
 
 def _distances(values: Floats) -> tuple[float, float]:
-    """Cramér-von Mises and Kolmogorov-Smirnov, from the unit exponential."""
+    """Measure the Cramér-von Mises and Kolmogorov-Smirnov distances from the unit exponential."""
     n = len(values)
     offsets = -np.expm1(-np.sort(values)) - (np.arange(n) + 0.5) / n
     return float(offsets @ offsets + 1 / (12 * n)), float(np.abs(offsets).max() + 0.5 / n)
@@ -86,8 +86,9 @@ def check(
         again = refits(fit, samples, context, distances_of)
     (cvm, ks), simulated = _distances(values), np.array(again.measures)
     p = ((1 + np.sum(simulated >= (cvm, ks), axis=0)) / (1 + len(simulated))).tolist()
-    tied = np.count_nonzero(fit.log.rows.repeats) > 0.05 * len(values)
-    notes = again.notes + (Note("ties_fail_checks"),) * bool(tied) + fit.history().notes
+    tied = np.count_nonzero(fit.log.rows.repeats) > _MANY_TIES * len(values)
+    cautions = [Note("ties_fail_checks")] if tied else []
+    notes = (*again.notes, *cautions, *fit.history().notes)
     return GoodnessOfFit(values, cvm, p[0], ks, p[1], int(samples), context.seed, notes)
 
 

@@ -49,7 +49,7 @@ class MeanTimeBetweenFailures(Result):
     notes: tuple[Note, ...]
 
     def columns(self) -> dict[str, Floats]:
-        """The figures as a dict of arrays."""
+        """Give the figures as a dict of arrays."""
         columns = {"time": self.times}
         for name in _NAMES:
             columns[name] = getattr(self, name)
@@ -63,13 +63,13 @@ class MeanTimeBetweenFailures(Result):
 
 
 def _is_poisson(machine: Machine) -> bool:
-    """Whether E N is the baselines' integral, whatever the parameters. A frailty has mean 1."""
+    """Tell whether E N is always the baselines' integral. A frailty has mean 1."""
     parts = machine.parts.values()
     return all(part.repair == KEEP and not part.law and not part.in_series for part in parts)
 
 
 def _spread(fit: Fit, logs: Callable[[Model], Floats], step: float) -> Floats:
-    """The standard errors of `logs`, by the delta method along the covariance's own axes."""
+    """Find the standard errors of `logs`, by the delta method along the covariance's own axes."""
     known = np.isfinite(fit.cov.diagonal())
     keys = [key for key, has_error in zip(fit.stderr, known, strict=True) if has_error]
     centre, errors = np.array([(fit.params[key], fit.stderr[key]) for key in keys]).T
@@ -86,9 +86,12 @@ def _spread(fit: Fit, logs: Callable[[Model], Floats], step: float) -> Floats:
 
 
 def _fit_notes(fit: Fit, times: Floats) -> list[Note]:
-    notes = [Note("mtbf_without_pm")] * bool(fit.log.pm_kinds)
+    notes = []
+    if fit.log.pm_kinds:
+        notes.append(Note("mtbf_without_pm"))
     history = fit.history()
-    if times.max() > (oldest := float(history.age.max())) * (1 + 1e-9):
+    oldest = float(history.age.max())
+    if times.max() > oldest * (1 + 1e-9):
         notes.append(Note("mtbf_beyond_log", age=oldest, unit=fit.log.unit))
     return notes + list(history.notes)
 
@@ -101,7 +104,7 @@ def mtbf(
     covariates: Mapping[str, Any] | None = None,
     rng: Any = None,
 ) -> MeanTimeBetweenFailures:
-    """The MTBF of a system from new, with no PM: 1 / (d E N / dt), and the cumulative t / E N(t).
+    """Find the MTBF from new, with no PM: 1 / (d E N / dt), and the cumulative t / E N(t).
 
     Without a closed form, E N(t) comes from `expected_failures`, with common random numbers.
 
@@ -178,11 +181,13 @@ def mtbf(
             if np.isfinite(spread).any():
                 ends = zip(_NAMES, *np.exp([centre - z * spread, centre + z * spread]), strict=True)
                 bounds = {k: (_checks.like(asked, a), _checks.like(asked, b)) for k, a, b in ends}
-                notes += [Note("mtbf_holds_fixed", keys=at_ends)] * bool(at_ends)
+                if at_ends:
+                    notes.append(Note("mtbf_holds_fixed", keys=at_ends))
             elif fit.stderr:
                 notes.append(Note("mtbf_no_bounds"))
         now, overall = (_checks.like(asked, line) for line in np.exp(centre))
-    notes += [Note("mtbf_of_fleet")] * any(part.frailty for part in machine.parts.values())
+    if any(part.frailty for part in machine.parts.values()):
+        notes.append(Note("mtbf_of_fleet"))
     return MeanTimeBetweenFailures(
         _checks.like(asked, t), now, overall, bounds, level, seed if any(paths) else None, (*notes,)
     )

@@ -48,7 +48,7 @@ class HypothesisTest(Result):
 
 
 def _guesses(p: Parameter, part: Part, restricted: Fit) -> list[tuple[float, bool]]:
-    """Values of a parameter that may give the restricted model, and if each is on a boundary."""
+    """List values of a parameter that may give the restricted model, and if each is a bound."""
     own = {each.key: restricted.params[each.key] for each in part.settings}
     if p.domain.role in ("coefficient", "variance"):
         value = own.get(p.key, 0.0)
@@ -76,7 +76,7 @@ def _guesses(p: Parameter, part: Part, restricted: Fit) -> list[tuple[float, boo
 
 
 def _boundaries(restricted: Fit, full: Fit) -> list[int]:
-    """For each way in which the full model can be the restricted one, the bounds it is at."""
+    """List the bounds that the full model is at, for each way it can be the restricted one."""
     surface, known, found = full.surface(), restricted.model.compile(), [0]
     parts = zip(surface.by_part, known.parts.values(), strict=True)
     for part, own in parts:
@@ -98,7 +98,7 @@ def _boundaries(restricted: Fit, full: Fit) -> list[int]:
 
 
 def _repair_parameters(found: Fit) -> int:
-    """How many of those that were estimated say what a repair does."""
+    """Count the estimated parameters that say what a repair does."""
     extremes = found.model.compile().repair_extremes(found.log.pm_kinds)
     return len({key for key, _ in extremes.values()} & found.stderr.keys())
 
@@ -112,7 +112,7 @@ def lr_test(
     workers: int | None = None,
     executor: Any = None,
 ) -> HypothesisTest:
-    """The likelihood-ratio test, on 2 (log L of `full` − log L of `restricted`).
+    """Make the likelihood-ratio test, on 2 (log L of `full` − log L of `restricted`).
 
     Parameters
     ----------
@@ -185,8 +185,10 @@ def lr_test(
             p, remarks = bootstrap_p_value(restricted, full, statistic, samples, context)
         notes += [*remarks, Note("chi_square_p", p=chi_square)]
     else:
-        notes += [Note("boundary_mixture", df=df, bounds=min(ways))] * (min(ways) > 0)
-        notes += [Note("idle_parameter")] * (len(ways) > 1)
+        if min(ways) > 0:
+            notes.append(Note("boundary_mixture", df=df, bounds=min(ways)))
+        if len(ways) > 1:
+            notes.append(Note("idle_parameter"))
         notes += doubts(p, failures) if _repair_parameters(full) else []
     notes += history.notes
     conclusion = Note("fuller_model_needed" if p < SIGNIFICANCE else "fuller_model_not_needed")

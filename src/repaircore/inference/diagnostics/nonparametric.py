@@ -60,7 +60,7 @@ class MeanCumulative(Result):
     unit: str | None = field(default=None, kw_only=True)  # of time
 
     def at(self, t: ArrayLike) -> tuple[Any, Any]:
-        """The value and its standard error at any ages: those of the last step by then.
+        """Give the value and its standard error at any ages: those of the last step by then.
 
         Parameters
         ----------
@@ -82,7 +82,7 @@ class MeanCumulative(Result):
         return _checks.like(ages, value), _checks.like(ages, error)
 
     def columns(self) -> dict[str, Any]:
-        """The figures as a dict of arrays."""
+        """Give the figures as a dict of arrays."""
         return {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
 
     def to_frame(self) -> Any:
@@ -148,7 +148,7 @@ class _Steps(NamedTuple):
 
 
 def _steps(lives: Lives, rows: Ints, amounts: Floats, stretches: Mask) -> _Steps:
-    """A count is shared out evenly over its interval, so that systems needn't be counted alike."""
+    """Make the steps. A count is spread over its interval, so systems needn't be counted alike."""
     age, over, stretch = lives.age[rows], lives.counted_over[rows], lives.stretch[rows]
     amount, start, end = amounts[rows], lives.start, lives.end
     if not over.any():
@@ -184,7 +184,7 @@ def _steps(lives: Lives, rows: Ints, amounts: Floats, stretches: Mask) -> _Steps
 
 
 def _variance(lives: Lives, steps: _Steps, stretches: Mask, jumps: Floats) -> Floats:
-    """The sum over lives of (own - shared)² while at risk, and of own² while not.
+    """Sum over lives (own - shared)² while at risk, and own² while not.
 
     `shared` is one curve for all. A life's `own` changes only when it enters, has an event or
     leaves, so the sums over lives run in one pass through those changes.
@@ -210,7 +210,7 @@ def _variance(lives: Lives, steps: _Steps, stretches: Mask, jumps: Floats) -> Fl
 def _curve(
     lives: Lives, rows: Ints, amounts: Floats, stretches: Mask, level: float, unit: str | None
 ) -> tuple[tuple[Floats, Floats, Floats, Floats, Floats, Ints], list[Note]]:
-    """The columns of a `MeanCumulative`, and the notes on them."""
+    """Work out the columns of a `MeanCumulative`, and the notes on them."""
     steps = _steps(lives, rows, amounts, stretches)
     at_risk, notes = steps.at_risk(stretches), []
     jumps = np.bincount(steps.step, steps.amount, len(steps.time)) / np.maximum(at_risk, 1)
@@ -224,7 +224,8 @@ def _curve(
     start, reach = lives.start[stretches][order], np.maximum.accumulate(lives.end[stretches][order])
     if start[0] > 0:
         notes.append(Note("count_starts_late", age=float(start[0]), unit=unit))
-    if (holes := np.flatnonzero(start[1:] > reach[:-1])).size:
+    holes = np.flatnonzero(start[1:] > reach[:-1])
+    if holes.size:
         ages = {"start": float(reach[holes[0]]), "end": float(start[holes[0] + 1])}
         notes.append(Note("ages_unwatched", **ages, others=len(holes) - 1, unit=unit))
     factor = np.exp(normal_quantile(level) * error / np.where(value > 0, value, math.inf))
@@ -232,31 +233,36 @@ def _curve(
 
 
 def _amounts(log: EventLog, of: str, only_failures: bool) -> tuple[Mask, Floats, list[Note]]:
-    """Which rows count, and how much."""
+    """Find which rows count, and how much."""
     code, notes = log.rows.code, [*tie_notes(log)]
     if of == "failures":
         rows, amounts = code == FAILURE, np.ones(len(log))
         if not rows.any():
             raise DataError("the log has no failures, so the mean is 0 throughout: add some")
-    elif (amounts := log.rows.details.get(of)) is None:  # type: ignore[assignment]
+    elif of not in log.rows.details:
         raise DataError(f"the log has no {of}: name its column with {Remedy(of)} when you read it")
     else:
+        amounts = log.rows.details[of]
         rows = (
             code == FAILURE if only_failures else ((code != START) & (code != END)) | (amounts > 0)
         )
         events, rows = int(rows.sum()), rows & np.isfinite(amounts)
         if not rows.any():
             raise DataError(f"no event of the log has a known {of}: fill some in")
-        if unknown := events - int(rows.sum()):
+        unknown = events - int(rows.sum())
+        if unknown:
             notes.append(Note("amounts_left_out", of=of, unknown=unknown, events=events))
-    return rows, amounts, notes + [Note("counts_shared_out")] * bool(log.rows.grouped.any())
+    if log.rows.grouped.any():
+        notes.append(Note("counts_shared_out"))
+    return rows, amounts, notes
 
 
 def _groups(log: EventLog, by: Any) -> tuple[list[str], Ints]:
-    """The names of the groups, and each system's."""
+    """Find the names of the groups, and each system's."""
     if hasattr(by, "items"):
         given = {label(system): label(group) for system, group in by.items()}
-        if lacking := [system for system in log.systems if system not in given]:
+        lacking = [system for system in log.systems if system not in given]
+        if lacking:
             raise DataError(
                 f"{Remedy('by')} has no group for the system {listing(lacking)}: give each one"
             )
@@ -264,7 +270,8 @@ def _groups(log: EventLog, by: Any) -> tuple[list[str], Ints]:
     elif isinstance(by, str) and by in log.covariates:
         values = log.covariates[by]
     else:
-        known = [*map(repr, log.covariates), *["'mode'"] * bool(log.modes), "a dict by system"]
+        columns = [*log.covariates, "mode"] if log.modes else log.covariates
+        known = [*map(repr, columns), "a dict by system"]
         raise DataError(f"the log has no {by!r:.40} to group by; give {' or '.join(known)}")
     names, group = np.unique(values, return_inverse=True)
     if len(names) > _MOST_GROUPS:
@@ -275,7 +282,7 @@ def _groups(log: EventLog, by: Any) -> tuple[list[str], Ints]:
 
 
 def _group_scores(lives: Lives, rows: Ints, amounts: Floats, group: Ints) -> Floats:
-    """A line for each group: each life's part in the group's excess over the pooled curve."""
+    """Give a line for each group: each life's part in its excess over the pooled curve."""
     everyone, size = np.ones(len(lives.life), bool), len(lives.system)
     steps = _steps(lives, rows, amounts, everyone)
     at_risk = np.maximum(steps.at_risk(everyone), 1)
@@ -293,15 +300,16 @@ def _group_scores(lives: Lives, rows: Ints, amounts: Floats, group: Ints) -> Flo
 
 
 def _difference(scores: Floats, size: float, fewest: int) -> HypothesisTest | None:
-    """The score test of Lawless and Nadeau, with its variance as if the curves were the same."""
+    """Make the score test of Lawless and Nadeau, with its variance as if the curves were equal."""
     _, strengths, directions = np.linalg.svd(scores, full_matrices=False)
     directions = directions[strengths > 1e-10 * size]
-    if not 0 < (df := len(directions)) < scores.shape[1] - 1:
+    df = len(directions)
+    if not 0 < df < scores.shape[1] - 1:
         return None
     statistic = float(np.sum(directions.sum(axis=1) ** 2))
     p = float(scipy.special.chdtrc(df, statistic))
     conclusion = Note("curves_differ" if p < SIGNIFICANCE else "curves_alike")
-    notes = (Note("few_systems_to_compare", systems=fewest),) * (fewest < _FEW_LIVES)
+    notes = (Note("few_systems_to_compare", systems=fewest),) if fewest < _FEW_LIVES else ()
     return HypothesisTest("Lawless-Nadeau", statistic, p, df, conclusion, notes)
 
 
@@ -312,7 +320,7 @@ def mcf(
     log: EventLog, *, of: str = ..., by: str | Mapping[Any, Any], level: float = ...
 ) -> MeanCumulatives: ...
 def mcf(log: EventLog, *, of: str = "failures", by: Any = None, level: float = 0.95) -> Any:
-    """The mean cumulative function: Σ (amount at an age) / (systems at risk then).
+    """Estimate the mean cumulative function: Σ (amount at an age) / (systems at risk then).
 
     This is Nelson's estimate, with the robust errors of Lawless and Nadeau and bounds on the log
     scale. A system is at risk while it is watched. A replacement begins a new system.
@@ -366,5 +374,6 @@ def mcf(log: EventLog, *, of: str = "failures", by: Any = None, level: float = 0
         scores, fewest = _group_scores(lives, rows, amounts, group), int(np.bincount(group).min())
     curves = {name: curve(rows[member == g], watched[g], []) for g, name in enumerate(names)}
     test = _difference(scores, float(amounts[rows].sum()), fewest)
-    notes += [Note("curves_not_compared")] * (test is None)
+    if test is None:
+        notes.append(Note("curves_not_compared"))
     return MeanCumulatives(curves, by if isinstance(by, str) else "group", test, tuple(notes))

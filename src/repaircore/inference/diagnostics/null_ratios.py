@@ -16,7 +16,7 @@ _BATCH = 10
 
 
 def _ratio(restricted: Fit, full: Fit, log: EventLog) -> float | str:
-    """Or, as text, why there is none. Both models score the same events, as in the real test."""
+    """Find a ratio, or say why there is none. Both models score the events of the real test."""
     try:
         model, loglik, status, _ = estimate(
             full.spec, log, full.method, None, full.before_start, True
@@ -44,7 +44,7 @@ def _batch(
 def bootstrap_p_value(
     restricted: Fit, full: Fit, statistic: float, samples: int, context: Context
 ) -> tuple[float, list[Note]]:
-    """The share of simulated logs whose ratio is as large as `statistic`, with notes.
+    """Find the share of simulated logs whose ratio is as large as `statistic`, with notes.
 
     It stops once a tenth of `samples`, and at least 20, have been as large, since p is then plainly
     above 0.1. That is Besag and Clifford's sequential test, whose size is that of the whole run.
@@ -68,7 +68,9 @@ def bootstrap_p_value(
             "chi-square's p"
         )
     notes = [Note("bootstrap_p", larger=int(larger), samples=done, seed=context.seed)]
-    if failed := failures.total():
+    failed = failures.total()
+    if failed:
         notes.append(Note("refits_failed", failed=failed, samples=done + failed, reasons=reasons))
-    notes += [Note("replicas_capped")] * restricted.model.compile().explodes()
+    if restricted.model.compile().explodes():
+        notes.append(Note("replicas_capped"))
     return float(larger / done if larger == enough else (larger + 1) / (done + 1)), notes

@@ -28,7 +28,7 @@ _FEWEST_LIVES = 5  # with fewer, the robust statistic can hardly reach 1.96
 
 
 def _scores(lives: Lives, counted: Mask) -> tuple[Floats, Floats]:
-    """For each life, the sum of its failures' ages less the mean age watched, and its variance.
+    """Sum each life's failure ages less the mean age watched, and give the variance.
 
     A failure that was only counted stands at the middle of its interval.
     """
@@ -46,7 +46,7 @@ def _scores(lives: Lives, counted: Mask) -> tuple[Floats, Floats]:
 
 
 def _variation(lives: Lives) -> float:
-    """The coefficient of variation of the gaps, pooled over lives that may differ in rate."""
+    """Find the coefficient of variation of the gaps, pooled over lives that may differ in rate."""
     failed = lives.action == FAILURE
     stretch, ages = lives.stretch[failed], lives.age[failed]
     first = np.append(True, np.diff(stretch) != 0)
@@ -70,7 +70,7 @@ def _variation(lives: Lives) -> float:
 
 
 def _military(lives: Lives, counted: Mask) -> float:
-    """In the clock of the time watched, which stands still in a gap."""
+    """Make the military handbook's test on the time watched, which stands still in a gap."""
     width, stretch = lives.end - lives.start, lives.stretch[counted]
     before = np.cumsum(width) - width
     before -= before[np.searchsorted(lives.life, lives.life)]
@@ -141,5 +141,7 @@ def trend_test(log: EventLog, method: str = "laplace") -> HypothesisTest:
         statistic = _laplace(lives, counted, name)
         rising, p = statistic > 0, 2 * float(scipy.special.ndtr(-abs(statistic)))
     conclusion = Note("no_trend" if p >= SIGNIFICANCE else "worsens" if rising else "improves")
-    notes = (Note("trend_ignores_pm"),) * bool(log.pm_kinds) + tie_notes(log)
+    notes = tie_notes(log)
+    if log.pm_kinds:
+        notes = (Note("trend_ignores_pm"), *notes)
     return HypothesisTest(TRENDS[name], statistic, p, df, conclusion, notes)

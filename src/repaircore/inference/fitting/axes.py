@@ -1,9 +1,11 @@
-"""How to search each kind of parameter: its scale, its limits and the values to scan.
+"""How to search each kind of parameter: its scale, its limits and the grids to scan.
 
 Everything is in terms of the log's own sizes, so the unit of time doesn't matter.
 """
 
 import math
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +70,7 @@ def many_levels(machine: Machine) -> list[str]:
 
 
 def axis_of(p: Parameter, sizes: Sizes, spread: float) -> Axis:
-    """`spread` is that of the covariate, if the parameter is its coefficient."""
+    """Make a parameter's axis. `spread` is that of the covariate, if it is a coefficient."""
     gap, per_failure = sizes.mean_gap, 1 / sizes.most_failures
     kind, unit, low, high = {
         "scale": (Scale.LOGARITHMIC, 1, gap * 1e-150, gap * 1e150),
@@ -90,7 +92,7 @@ def axis_of(p: Parameter, sizes: Sizes, spread: float) -> Axis:
 
 
 def scan_values(p: Parameter, axis: Axis, least: float, coarse: bool) -> Floats | None:
-    """Values to try in turn, where the likelihood may have several maxima along this parameter.
+    """List values to try, where the likelihood may have several maxima along this parameter.
 
     A fraction is scanned on a log scale down to `least`, below which it acts like 0.
     """
@@ -110,3 +112,28 @@ def scan_values(p: Parameter, axis: Axis, least: float, coarse: bool) -> Floats 
     else:
         return None
     return np.unique(np.clip(values, axis.low, axis.high))
+
+
+def table_of(start: Floats, grids: Sequence[Sequence[Mapping[int, float]]]) -> Floats:
+    """Put in `start` every combination of one entry from each grid. Entries are by slot."""
+    points = np.tile(start, (*map(len, grids), 1))
+    for dimension, grid in enumerate(grids):
+        for slot in grid[0]:
+            points[..., slot].swapaxes(dimension, -1)[...] = [entry[slot] for entry in grid]
+    return points
+
+
+def peaks_of(table: Floats, error: float, level: float, most: int) -> list[int]:
+    """Find the flat indices of the `most` highest peaks, and of the table's ends if peaks.
+
+    Each value may be short by `error`. Peaks within twice `level` of each other count once.
+    """
+    is_peak, values = np.isfinite(table), table.ravel()
+    for dimension, sign in product(range(table.ndim), (1, -1)):
+        line = table.swapaxes(dimension, 0)[::sign]
+        is_peak.swapaxes(dimension, 0)[::sign][1:] &= line[1:] >= line[:-1] - error
+    order = np.flatnonzero(is_peak)
+    order = order[np.argsort(-values[order], kind="stable")]
+    chosen = order[np.diff(values[order], prepend=math.inf) < -2 * level]
+    ends = [i for i in (0, len(values) - 1) if i in order and i not in chosen]
+    return [*chosen[:most], *ends] or [0]

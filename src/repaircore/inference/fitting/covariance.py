@@ -12,7 +12,7 @@ from repaircore.models.base import Model
 
 
 def _invert(information: Floats) -> Floats:
-    """The inverse, with an infinite variance for whatever lies along a flat direction."""
+    """Invert the information, with an infinite variance along any flat direction."""
     diagonal = information.diagonal()
     norms = np.sqrt(np.where(diagonal > 1e-7, diagonal, np.inf))
     values, vectors = np.linalg.eigh(information / norms / norms[:, None])
@@ -26,7 +26,7 @@ def _invert(information: Floats) -> Floats:
 
 
 def _observed(surface: Surface, theta: Floats, slots: list[int]) -> Floats:
-    """The inverse of the observed information, from central differences of the gradient."""
+    """Invert the observed information, found by central differences of the gradient."""
     information, sizes = np.empty((len(slots), len(slots))), np.empty(len(slots))
     for row, slot in enumerate(slots):
         axis, x = surface.axes[slot], theta[slot]
@@ -43,7 +43,7 @@ def _observed(surface: Surface, theta: Floats, slots: list[int]) -> Floats:
 
 
 def covariance(surface: Surface, theta: Floats, by_squares: Model | None) -> Floats:
-    """At the likelihood's maximum `theta`, unless the model was fitted `by_squares`."""
+    """Find the covariance at the maximum `theta`, unless the model was fitted `by_squares`."""
     inside = np.array([a.low < theta[slot] < a.high for slot, a in surface.axes.items()], bool)
     slots = [slot for slot, moves in zip(surface.axes, inside, strict=True) if moves]
     result = np.full((len(inside), len(inside)), math.nan)
@@ -53,7 +53,8 @@ def covariance(surface: Surface, theta: Floats, by_squares: Model | None) -> Flo
         else:
             values = {surface.free[slot].key: theta[slot] for slot in slots}
             bread, meat = least_squares.sensitivity(by_squares, surface.history, values)
-            known = np.isfinite(bread := _invert(bread))
+            bread = _invert(bread)
+            known = np.isfinite(bread)
             scaled = np.where(known, bread, 0) * theta[slots, None]
             cov = np.where(known, scaled @ meat @ scaled.T, bread)
     result[inside[:, None] & inside] = cov.ravel()

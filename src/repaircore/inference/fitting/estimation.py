@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from repaircore._format import plural
 from repaircore._remedies import Remedy
@@ -15,12 +16,13 @@ from repaircore.engine.parts.part import Gain, Part
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.fitting import least_squares
 from repaircore.inference.fitting.mode_search import surface_of
-from repaircore.inference.fitting.search import Peak, Surface
-from repaircore.inference.fitting.weibayes import is_weibayes, scale_at
+from repaircore.inference.fitting.search import Peak, Surface, placed
 from repaircore.models.base import Model
 
 MAXIMUM_LIKELIHOOD, LEAST_SQUARES = METHODS = ("maximum_likelihood", "least_squares")
 TRUSTED = ("ok", "boundary")
+_VANISHING_SHAPE = 0.05  # below this, a scale must run off to keep the same rate
+_NO_FAILURES = 1e-4  # a term that expects fewer over the whole log is idle
 
 
 class Solution(NamedTuple):
@@ -30,13 +32,32 @@ class Solution(NamedTuple):
     notes: tuple[Note, ...]
 
 
+def _is_weibayes(surface: Surface) -> bool:
+    """Tell whether only a scale is free, so that a log with no failures still bounds it."""
+    return [p.domain.role for p in surface.free.values()] == ["scale"]
+
+
+def scale_at(surface: Surface, log_chance: float) -> float:
+    """Find the scale under which the log of the chance of no failure at all is this."""
+    ((slot, axis),) = surface.axes.items()
+
+    def excess(position: float) -> float:
+        theta = placed(surface.machine.template, {slot: math.exp(position)})
+        return max(surface.likelihood.value_and_gradient(theta)[0], -1e3) - log_chance
+
+    low, high = axis.forward(axis.low), axis.forward(axis.high)
+    if excess(low) >= 0 or excess(high) <= 0:
+        return axis.low if excess(low) >= 0 else axis.high
+    return math.exp(scipy.optimize.brentq(excess, low, high, xtol=1e-13))
+
+
 def _check_enough(surface: Surface) -> None:
     part, history, log = surface.machine.part, surface.history, surface.history.log
     pms, failures = part.with_pm(log.pm_kinds).pm_actions, history.n_failures
     free = [p.key for p in surface.free.values()]
     if not log.exposure:
         raise DataError("the log covers no time: give failures at ages above 0, or an end row")
-    if not log.n_failures and not is_weibayes(surface):
+    if not log.n_failures and not _is_weibayes(surface):
         raise DataError(
             f"the log has no failures, so it can't determine {', '.join(free) or 'anything'}: "
             "leave "
@@ -53,7 +74,8 @@ def _check_enough(surface: Surface) -> None:
         )
     used = {pms[kind].share for kind in np.flatnonzero(np.bincount(log.rows.code)[PM:])}
     idle = {action.share for action in part.pm.values()} - used
-    if unused := [key for key in free if key in idle]:
+    unused = [key for key in free if key in idle]
+    if unused:
         raise ModelError(
             f"the log has no such PM, so it can't tell {unused[0]}: give a number, or leave that "
             "effect out of the model"
@@ -61,12 +83,14 @@ def _check_enough(surface: Surface) -> None:
 
 
 def _series_flaws(part: Part, history: History) -> tuple[list[Note], list[Note]]:
-    """Notes on the terms whose hazard is a spike, and on those that cause no failures."""
+    """Note the terms whose hazard is a spike, and those that cause no failures."""
     spans = history.longest_run, float(history.age.max())
     without = {"component": "Poisson", "remainder": "Renewal"}
     parts = list(zip(without, part.hazards, spans, strict=True))
     spikes = [Note("spike", part=name, age=age) for name, h, age in parts if h.is_wall_at(age)]
-    idle = [name for name, h, age in parts if h.integral(0.0, age) * len(history.runs) < 1e-4]
+    idle = [
+        name for name, h, age in parts if h.integral(0.0, age) * len(history.runs) < _NO_FAILURES
+    ]
     return spikes, [Note("idle_part", part=name, same=without[name]) for name in idle[:1]]
 
 
@@ -82,11 +106,9 @@ def _judge(surface: Surface, peak: Peak, model: Model) -> tuple[str, list[Note]]
         return "degenerate", spikes[:1]
     if limits and (machine.modes or machine.part.gain != Gain.MIXTURE):
         # A scale runs off because its shape does, and the shape says more.
-        slot = limits[0] + (
-            free[limits[0]].domain.role == "scale"
-            and limits[0] + 1 in free
-            and theta[limits[0] + 1] < 0.05
-        )
+        slot, shape = limits[0], limits[0] + 1
+        if free[slot].domain.role == "scale" and shape in free and theta[shape] < _VANISHING_SHAPE:
+            slot = shape
         return "degenerate", [Note("no_maximum", key=free[slot].key, value=theta[slot])]
     if not peak.converged:
         return "not_converged", [Note("not_converged")]
@@ -116,9 +138,8 @@ def _maximise(spec: Model, surface: Surface, refit: bool) -> Solution:
     if at_edge and status in TRUSTED:
         status, notes = "boundary", [*notes, Note("borders_negative_intensity")]
     log = surface.history.log
-    notes += [Note("modes_pooled", modes=len(log.modes))] * (
-        len(log.modes) > 1 and not surface.history.parts
-    )
+    if len(log.modes) > 1 and not surface.history.parts:
+        notes.append(Note("modes_pooled", modes=len(log.modes)))
     return Solution(model, peak.value, status, (*notes, *surface.history.notes))
 
 
@@ -130,7 +151,7 @@ def estimate(
     before_start: str,
     refit: bool = False,
 ) -> Solution:
-    """A `refit` goes without SciPy's last climb, if the compiled one converged."""
+    """Fit a model. A `refit` goes without SciPy's last climb, if the compiled one converged."""
     solutions = []
     for variant in spec.variants():
         machine = variant.compile()

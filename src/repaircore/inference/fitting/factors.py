@@ -40,7 +40,7 @@ class Factors(Result, dict[str, float]):
         self.failures, self.expected = by_system(tallies[0].astype(int)), by_system(tallies[1])
 
     def rows(self) -> list[dict[str, Any]]:
-        """A dict for each system."""
+        """Give a dict for each system."""
         return [
             {"system": name, "factor": factor, "low": low, "high": high}
             | {key: getattr(self, key)[name] for key in ("chance_worse", "failures", "expected")}
@@ -58,7 +58,7 @@ class Factors(Result, dict[str, float]):
 
 
 def factors_of(machine: Machine, history: History) -> Any:
-    """`Factors`; a dict of them by mode, if each mode has its own; or None without frailty."""
+    """Give `Factors`, or a dict of them if each mode has its own, or None without frailty."""
     if machine.frailty:
         return Factors(machine, history)
     parts = zip(machine.by_mode.items(), history.parts, strict=False)

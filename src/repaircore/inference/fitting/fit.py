@@ -19,7 +19,13 @@ from repaircore.engine.history.likelihood import Scale
 from repaircore.engine.history.rows import History
 from repaircore.errors import ModelError, RepaircoreWarning
 from repaircore.inference.fitting.covariance import covariance
-from repaircore.inference.fitting.estimation import MAXIMUM_LIKELIHOOD, METHODS, TRUSTED, estimate
+from repaircore.inference.fitting.estimation import (
+    MAXIMUM_LIKELIHOOD,
+    METHODS,
+    TRUSTED,
+    estimate,
+    scale_at,
+)
 from repaircore.inference.fitting.factors import factors_of
 from repaircore.inference.fitting.intervals import (
     Intervals,
@@ -31,10 +37,11 @@ from repaircore.inference.fitting.mode_search import surface_of
 from repaircore.inference.fitting.resampling import Bootstrap, refits
 from repaircore.inference.fitting.search import Peak, Surface
 from repaircore.inference.fitting.verdicts import verdicts
-from repaircore.inference.fitting.weibayes import scale_at
 from repaircore.models.base import Model, as_model
 from repaircore.models.covariates import with_covariates_of
 
+_HIDDEN_EFFORT = 20  # the cost of a row in a profile through the filter, in plain rows
+_SHARED_EFFORT = 1000  # the same, for modes that share a frailty, whose climb is not compiled
 _QUICK_ROWS = 20_000  # above this, a report has Wald intervals, which are then as good
 
 
@@ -93,7 +100,8 @@ class Fit(Result):
         cov = covariance(surface, theta, None if by_likelihood else self.model)
         cov = cov if self.log.n_failures else cov * math.nan
         errors = dict(zip(surface.values(theta), np.sqrt(cov.diagonal()).tolist(), strict=True))
-        notes = [Note("fit_explodes")] * machine.explodes() + list(self._remarks)
+        notes = [Note("fit_explodes")] if machine.explodes() else []
+        notes += self._remarks
         if by_likelihood and self.status in TRUSTED and self.log.n_failures:
             notes[:0] = verdicts(surface, Peak(self.loglik, theta, True), errors)
         vars(self).update(cov=cov, stderr=errors, notes=tuple(notes))
@@ -191,7 +199,7 @@ class Fit(Result):
         return profile_intervals(self.surface(), Peak(self.loglik, theta, True), self.stderr, level)
 
     def profile(self, parameter: str, values: ArrayLike | None = None) -> Profile:
-        """The best log-likelihood with one parameter held at each of several values.
+        """Find the best log-likelihood with one parameter held at each of several values.
 
         Parameters
         ----------
@@ -235,11 +243,11 @@ class Fit(Result):
         return frame({"parameter": [*params], "estimate": [*params.values()], "stderr": errors})
 
     def history(self) -> History:
-        """The log's rows, as they were fitted."""
+        """Give the log's rows, as they were fitted."""
         return self.model.compile().history(self.log, self.resolution, self.before_start)
 
     def surface(self, history: History | None = None) -> Surface:
-        """The log-likelihood as a function of the free parameters."""
+        """Give the log-likelihood as a function of the free parameters."""
         machine = self.structure.compile()
         return surface_of(
             machine, history or machine.history(self.log, self.resolution, self.before_start)
@@ -259,22 +267,20 @@ def needs_likelihood(found: Fit, what: str) -> None:
 
 
 def reported_intervals(found: Fit) -> Intervals:
-    """95% profile intervals where they are valid and quick, and otherwise Wald's."""
+    """Give 95% profile intervals where they are valid and quick, and otherwise Wald's."""
     machine = found.model.compile()
-    effort = (
-        20
-        if machine.hidden
-        else 1000
-        if machine.modes and machine.frailty
-        else len(machine.by_mode)
-    )
+    effort = len(machine.by_mode)
+    if machine.hidden:
+        effort = _HIDDEN_EFFORT
+    elif machine.modes and machine.frailty:
+        effort = _SHARED_EFFORT
     slow = len(found.log) * effort > _QUICK_ROWS
     rough = slow or found.flaw or found.method != MAXIMUM_LIKELIHOOD
     return found.wald if rough else found.confint()
 
 
 def spec_for(model: Any, log: EventLog, covariates: Any) -> Model:
-    """The `model` argument of a verb that estimates, with the log's modes and covariates."""
+    """Read the `model` of a verb that estimates, with the log's modes and covariates."""
     spec = model.spec if isinstance(model, Fit) else as_model(model)
     return with_covariates_of(as_log(log), spec.for_log(log), covariates)
 

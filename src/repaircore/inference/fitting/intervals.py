@@ -62,14 +62,14 @@ class Profile(Result):
 
 
 def normal_quantile(level: float) -> float:
-    """The standard errors that a two-sided interval reaches. In log L it drops half the square."""
+    """Count the standard errors that a two-sided interval reaches. Log L drops half the square."""
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def _profile_end(
     surface: Surface, axis: Axis, humps: list[Peak], cutoff: float, step: float
 ) -> float:
-    """The furthest value, in the direction of `step`, at which the profile is above the cutoff."""
+    """Find the furthest value along `step` at which the profile is above the cutoff."""
     slot, end = axis.slot, axis.high if step > 0 else axis.low
     above = [hump for hump in humps if hump.value >= cutoff]
     starts = [hump.theta for hump in humps]
@@ -97,12 +97,13 @@ def _profile_end(
         best = surface.search({slot: axis.back(inner)})[0]
         if best.value < cutoff + 1e-3 or len(starts) > 12:
             break
-        starts.append(nearest := best.theta)
+        nearest = best.theta
+        starts.append(nearest)
     return axis.back(inner)
 
 
 def profile_intervals(surface: Surface, best: Peak, errors: _Errors, level: float) -> Intervals:
-    """Each interval spans every value that the likelihood-ratio test doesn't reject."""
+    """Span every value that the likelihood-ratio test doesn't reject."""
     cutoff, humps = best.value - normal_quantile(level) ** 2 / 2, [best]
     for peak in surface.search({}):
         if peak.value > cutoff - 3 and all(abs(peak.value - h.value) > 1e-5 for h in humps):
@@ -116,7 +117,8 @@ def profile_intervals(surface: Surface, best: Peak, errors: _Errors, level: floa
         step = min(2 * step, 0.5 * axis.unit) if 0 < step < math.inf else 0.1 * axis.unit
         ends[key] = [_profile_end(surface, axis, humps[:5], cutoff, s) for s in (-step, step)]
     twin = any(hump.value >= cutoff and hump.converged for hump in humps[1:])
-    return Intervals(ends, level, "profile", *[Note("second_maximum")] * twin)
+    notes = [Note("second_maximum")] if twin else []
+    return Intervals(ends, level, "profile", *notes)
 
 
 def wald_intervals(surface: Surface, theta: Floats, errors: _Errors, level: float) -> Intervals:
@@ -138,5 +140,6 @@ def wald_intervals(surface: Surface, theta: Floats, errors: _Errors, level: floa
         else:
             ends[p.key] = (x + z * error).clip(low, high)
     notes = [Note("no_standard_error", key=k) for k, e in errors.items() if not math.isfinite(e)]
-    notes += [Note("narrow_wald")] * (bool(ends) and surface.history.log.n_failures < _SHORT_LOG)
+    if ends and surface.history.log.n_failures < _SHORT_LOG:
+        notes.append(Note("narrow_wald"))
     return Intervals(ends, level, "wald", *notes)

@@ -45,7 +45,7 @@ def _gaps_and_means(spec: Model, history: History) -> tuple[Floats, Callable[...
 
 
 def solve(spec: Model, surface: Surface) -> tuple[Model, bool]:
-    """The best model from several starts, and whether it converged."""
+    """Find the best model from several starts, and whether it converged."""
     gaps, means = _gaps_and_means(spec, surface.history)
     keys = [p.key for p in surface.free.values()]
     # A weight must be able to reach 0, so it moves on its own scale.

@@ -82,7 +82,7 @@ class ModeSurface(Surface):
         return Peak(value, theta, all(peak.converged for peak in peaks))
 
     def search(self, held: Held) -> list[Peak]:
-        """The best of every mode; then, for each mode that has one, with its second maximum."""
+        """Join the best of every mode, and then each one's second maximum with the rest."""
         starts = {s: 0.1 * (self.free[s].domain.role == "variance") for s in self._shared}
         fixed = {slot: self.axes[slot].clip(x) for slot, x in starts.items()} | dict(held)
         found = [part.search(self._own(part, fixed)) for part in self._parts]

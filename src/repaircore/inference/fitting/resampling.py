@@ -35,7 +35,7 @@ class Refits(NamedTuple):
 
 
 def _batch(fit: "Fit", measure: Measure, key: int, first: int, count: int, poll: Poll) -> list[Any]:
-    """For each replica, the refitted model and its measure; or, as text, why there is none."""
+    """Refit and measure each replica, or say why that fails."""
     results: list[Any] = []
     for log in replicas(fit.model, fit.log, key, first, count, poll, fit.before_start):
         poll()
@@ -60,10 +60,14 @@ def refits(fit: "Fit", samples: int, context: Context, measure: Measure = None) 
     results = [result for batch in context.map(_batch, tasks) for result in batch]
     failures = Counter(result.replace("_", " ") for result in results if isinstance(result, str))
     reasons = ", ".join(f"{reason}: {count}" for reason, count in failures.most_common())
-    if samples - (failed := failures.total()) < 2:
+    failed = failures.total()
+    if samples - failed < 2:
         raise ModelError(f"the bootstrap's refits failed ({reasons}): use a simpler model")
-    notes = [Note("refits_failed", failed=failed, samples=samples, reasons=reasons)] * (failed > 0)
-    notes += [Note("replicas_capped")] * fit.model.compile().explodes()
+    notes = []
+    if failed > 0:
+        notes.append(Note("refits_failed", failed=failed, samples=samples, reasons=reasons))
+    if fit.model.compile().explodes():
+        notes.append(Note("replicas_capped"))
     models, measures = zip(*(pair for pair in results if not isinstance(pair, str)), strict=True)
     return Refits(list(models), list(measures), tuple(notes))
 
@@ -126,7 +130,7 @@ class Bootstrap(Result):
         return Intervals(ends, level, "bootstrap", source, *self.notes)
 
     def belief(self) -> Belief:
-        """The refits, as the verbs that forecast and plan take them."""
+        """Give the refits, as the verbs that forecast and plan take them."""
         if self.fit is None:
             raise ModelError("this Bootstrap has no fit: make it with rc.bootstrap")
         fit = self.fit

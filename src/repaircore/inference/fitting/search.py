@@ -18,8 +18,15 @@ from repaircore.engine.history.likelihood import Scale
 from repaircore.engine.history.rows import History
 from repaircore.engine.machine import Machine
 from repaircore.engine.parts.covariates import design
-from repaircore.inference.fitting.axes import Axis, axis_of, many_levels, scan_values, sizes_of
-from repaircore.inference.fitting.grids import peaks_of, table_of
+from repaircore.inference.fitting.axes import (
+    Axis,
+    axis_of,
+    many_levels,
+    peaks_of,
+    scan_values,
+    sizes_of,
+    table_of,
+)
 from repaircore.inference.fitting.series_scan import SeriesScan
 
 Held = Mapping[int, float]  # values by slot
@@ -27,6 +34,7 @@ _Grids = Sequence[Sequence[Held]]
 _HIDDEN_SCAN = 600  # the most failures that a hidden model's scan goes through
 _ROUGH, _FINE = 1e-4, 1e-11  # tolerances in log L, of a scan and of the climb from its peak
 _GRID_LOSS = 0.06  # in log L for each failure: what a shape loses by lying between grid points
+_HOPELESS = 30  # in log L: no climb makes up so much on the best point of a grid
 _LEVELS_GAIN = 10  # in log L: more than a lower peak gains from a category's coefficients
 _MOST_RELEASED = 4  # peaks from which a slow climb starts: the best is seldom further down
 
@@ -42,6 +50,12 @@ def placed(point: Floats, values: Held) -> Floats:
     for slot, value in values.items():
         theta[slot] = value
     return theta
+
+
+def _distinct(peaks: list[Peak]) -> list[Peak]:
+    """Keep the first few of these ranked peaks that differ in height."""
+    by_height = {round(peak.value, 2): peak for peak in peaks[::-1]}
+    return list(by_height.values())[::-1][:_MOST_RELEASED]
 
 
 class Surface:
@@ -70,7 +84,7 @@ class Surface:
         return {p.key: float(theta[slot]) for slot, p in self.free.items()}
 
     def at_search_limit(self, theta: Floats, held: Iterable[int] = ()) -> list[int]:
-        """The slots that ran off to a limit that is the search's own."""
+        """List the slots that ran off to a limit that is the search's own."""
         ended = [s for s, a in self.axes.items() if not a.low < theta[s] < a.high and s not in held]
         return [slot for slot in ended if theta[slot] not in self.free[slot].bounds]
 
@@ -84,7 +98,7 @@ class Surface:
         return self._ranked(peaks, held)
 
     def search(self, held: Held) -> list[Peak]:
-        """The maxima with these slots held, the best first."""
+        """Find the maxima with these slots held, the best first."""
         levels = [slot for slot in self._levels if slot not in held]
         if levels:
             return self._search_levels(levels, held)
@@ -120,7 +134,8 @@ class Surface:
             return placed(peak.theta, {a.slot: a.back(u) for a, u in zip(axes, ends, strict=True)})
 
         def loss(x: Floats) -> tuple[float, Floats]:
-            value, slopes = self.likelihood.value_and_gradient(theta := place(x), slots)
+            theta = place(x)
+            value, slopes = self.likelihood.value_and_gradient(theta, slots)
             if not (math.isfinite(value) and np.isfinite(slopes).all()):
                 return 1e6 - peak.value, 0 * x
             return -value, -slopes * units * np.where(logs, theta[slots], 1)
@@ -149,12 +164,12 @@ class Surface:
         return peak._replace(converged=peak.converged or settled)
 
     def _signature(self) -> tuple[object, ...]:
-        """What tells one surface from another on the same history."""
+        """Give what tells one surface from another on the same history."""
         part, free = self.likelihood.part, tuple(self.free.values())
         return part.form, part.template.tobytes(), free, part.covariates
 
     def _axes_at(self, theta: Floats) -> list[Axis]:
-        """A small fraction moves on a log scale, and a weight of 0 stays there."""
+        """List the axes at a point: a small fraction is on a log scale, and a weight of 0 stays."""
         axes = [a for s, a in self.axes.items() if theta[s] or self.free[s].domain.role != "weight"]
         for i, axis in enumerate(axes):
             if axis.kind == Scale.FRACTION and axis.low >= 0 and 0 < theta[axis.slot] < 0.01:
@@ -171,12 +186,11 @@ class Surface:
         coefficients = {slot: float(first.theta[slot]) for slot in levels}
         found = self.search({**held, **coefficients})
         near = [peak for peak in found if not peak.value < found[0].value - _LEVELS_GAIN]
-        distinct = list({round(peak.value, 2): peak for peak in near[::-1]}.values())[::-1]
-        peaks = self.release([peak.theta for peak in distinct[:_MOST_RELEASED]], held)
+        peaks = self.release([peak.theta for peak in _distinct(near)], held)
         return self._ranked([first, *peaks], held)
 
     def _search_frail(self, held: Held) -> list[Peak]:
-        """From the maxima without frailty, which are quick to find, and from a scan with some."""
+        """Climb from the maxima without frailty, which are quick to find, and a scan with some."""
         variance = self.machine.slots[self.machine.frailty]
         plain = Surface(self.machine.without_frailty(), self.history)
         values = [held.get(variance, self.machine.template[variance])]
@@ -185,10 +199,7 @@ class Surface:
         others = {slot: x for slot, x in held.items() if slot != variance}
         known = None if others else self.history.cache.get(("peaks", plain._signature()))
         found = known or plain.search(others)
-        distinct = list({round(peak.value, 2): peak for peak in found[::-1]}.values())[::-1][
-            :_MOST_RELEASED
-        ]
-        starts = [placed(peak.theta, {variance: v}) for peak in distinct for v in values]
+        starts = [placed(peak.theta, {variance: v}) for peak in _distinct(found) for v in values]
         peaks = self.release(starts, held)
         if peaks[0].theta[variance] > 0.02:
             scanned = self._search_from(
@@ -198,7 +209,7 @@ class Surface:
         return self._ranked(peaks, held)
 
     def _search_long_filter(self, held: Held) -> list[Peak]:
-        """The filter is slow where p is small, so scan only the log's first part."""
+        """Scan only the log's first part, since the filter is slow where p is small."""
         chance = self.machine.slots[self.machine.part.law[0]]
         head = self.history.head(self.history.rows_to(_HIDDEN_SCAN // 2))
         found = Surface(self.machine, head).search(held)
@@ -219,7 +230,7 @@ class Surface:
         return self.likelihood.climb(points, moving, absorbs, tolerance)
 
     def _is_true(self, peak: Peak, held: Held) -> bool:
-        """A scale that vanishes with its shape, after a late start, leaves log L bounded."""
+        """Tell whether a peak is a maximum. A scale that vanishes with its shape may be one."""
         return peak.converged and not any(
             self.free[s].domain.role != "scale" or peak.theta[s] > self.axes[s].low
             for s in self.at_search_limit(peak.theta, held)
@@ -228,9 +239,8 @@ class Surface:
     def _ranked(self, peaks: list[Peak], held: Held) -> list[Peak]:
         if len(peaks) < 2:
             return peaks
-        if (
-            not self.machine.modes and self.machine.part.in_series
-        ):  # its likelihood is unbounded, so only true local maxima count
+        if not self.machine.modes and self.machine.part.in_series:
+            # Its likelihood is unbounded, so only true local maxima count.
             peaks = [peak for peak in peaks if self._is_true(peak, held)] or peaks
 
         def merit(peak: Peak) -> float:  # of two that are level, prefer the one on a bound
@@ -240,7 +250,7 @@ class Surface:
         return sorted(peaks, key=merit, reverse=True)
 
     def _baseline_starts(self, index: int, held: Held) -> Iterator[Held]:
-        """Values for one baseline's free slots, those that best suit a fixed shape first."""
+        """Give values for one baseline's free slots, first those that suit a fixed shape."""
         part, first, second = self.machine.part, 2 * index, 2 * index + 1
         oldest = self.history.longest_run if part.in_series and not index else self.sizes.oldest
         pairs = part.hazards[index].starts(self.sizes.mean_gap * part.form.terms, oldest)
@@ -302,7 +312,9 @@ class Surface:
         table = table_of(start, grids)
         points, values = self._climb_table(table, [*held, *slots])
         top = peaks_of(values.reshape(table.shape[:-1]), self._rough, _ROUGH, 4)
-        return self.release([points[i] for i in top if not values[i] < values[top[0]] - 30], held)
+        return self.release(
+            [points[i] for i in top if not values[i] < values[top[0]] - _HOPELESS], held
+        )
 
     def _climb_table(self, table: Floats, held: Container[int]) -> tuple[Floats, Floats]:
         points = table.reshape(-1, table.shape[-1])
@@ -319,7 +331,7 @@ class Surface:
         top = peaks_of(values.reshape(table.shape[:-1]), self._rough, _ROUGH, 12)
         points, values = np.vstack((points[top], singles)), np.append(values[top], heights)
         peaks, floor = [], -math.inf
-        reach = 30 + _GRID_LOSS * self.history.n_failures
+        reach = _HOPELESS + _GRID_LOSS * self.history.n_failures
         for point, value in zip(points, values, strict=True):
             if not value < floor:
                 inside = {slot: axis.clip(point[slot]) for slot, axis in self.axes.items()}
@@ -329,7 +341,7 @@ class Surface:
         return self._ranked(peaks, held)
 
     def _scales_separate(self, held: Held) -> bool:
-        """Whether a scan of two terms' shapes has only their scales to move, and without bounds."""
+        """Tell whether a scan of two terms' shapes moves only their scales, without bounds."""
         part, moving = self.machine.part, self.free.keys() - held.keys() - {1, 3}
         plain = part.in_series and part.is_scalable and not part.frailty
         return plain and moving == {0, 2} and all(self.free[s].value is None for s in moving)

@@ -27,7 +27,7 @@ def _multiply(kind: int, pairs: Floats, log_factor: Floats | float) -> None:
 
 
 def _alone(likelihood: Likelihood, thetas: Floats, index: int, gap: float) -> tuple[Floats, Floats]:
-    """For each line, one term's u at each failure, times `gap`; and the log of its integral."""
+    """Give, by line, one term's u at each failure times `gap`, and the log of its integral."""
     history, kind = likelihood.history, likelihood.part.terms[1 - index].kind
     failed, scored = np.flatnonzero(history.failed), np.flatnonzero(history.scored)
     thetas, other = thetas.copy(), slice(2 - 2 * index, 4 - 2 * index)
@@ -52,7 +52,7 @@ class SeriesScan:
             self._v, self._second_areas = _alone(likelihood, points[0], 1, gap)
 
     def together(self) -> tuple[Floats, Floats]:
-        """Each point with its best scales, line by line, and log L there."""
+        """Give each point with its best scales, line by line, and log L there."""
         least = _FADED / self._u.shape[1]
         found = [best_shares(u, self._v, least) for u in self._u]
         shares, sums = np.concatenate(found, axis=1)
@@ -60,7 +60,7 @@ class SeriesScan:
         return self._scaled(rows, columns, shares, 1 - shares, sums)
 
     def apart(self) -> tuple[Floats, Floats]:
-        """The best point with each term alone, the other too faint to come back in a climb."""
+        """Find the best point with each term alone, the other too faint to come back."""
         with np.errstate(all="ignore"):
             sums = [np.fmax(np.log(x).sum(axis=1), -math.inf) for x in (self._u, self._v)]
         rows, columns = np.array([[sums[0].argmax(), 0], [0, sums[1].argmax()]])

@@ -14,7 +14,7 @@ LONG_LOG = 1000  # failures from which the chi-square holds for a test of the re
 
 
 def mixture_p_value(statistic: float, df: int, on_boundary: bool) -> float:
-    """Of a likelihood ratio. On a boundary, half the time the extra parameter stays there."""
+    """Find a likelihood ratio's p. On a boundary, the extra parameter stays there half the time."""
     if statistic < 1e-7:
         return 1.0
     p = float(scipy.special.chdtrc(df, statistic))
@@ -23,7 +23,7 @@ def mixture_p_value(statistic: float, df: int, on_boundary: bool) -> float:
 
 
 def doubts(p: float, failures: int) -> list[Note]:
-    """A caution on a likelihood-ratio test of the repair. docs/validation.md has its true size."""
+    """Warn of a likelihood-ratio test of the repair. docs/validation.md has its true size."""
     return [Note("liberal_test")] if 0.001 <= p < SIGNIFICANCE and failures < LONG_LOG else []
 
 
@@ -39,34 +39,28 @@ def verdicts(surface: Surface, best: Peak, errors: dict[str, float]) -> Iterator
 
     tests = {}
     for name, (key, value) in machine.repair_extremes(log.pm_kinds).items():
-        if can_be(slot := machine.slots[key], value):
+        slot = machine.slots[key]
+        if can_be(slot, value):
             peak = best if best.theta[slot] == value else surface.search({slot: value})[0]
             tests[name] = p_value(slot, peak)
     if tests:
         yield Note("repair_tested", **tests)
         yield from [note for p in tests.values() for note in doubts(p, log.n_failures)][:1]
 
-    if (
-        machine.frailty
-        and can_be(slot := machine.slots[machine.frailty], 0.0)
-        and log.n_systems > 1
-    ):
-        peak = best if not best.theta[slot] else surface.search({slot: 0.0})[0]
-        yield Note("frailty_tested", p=p_value(slot, peak))
-    elif (
-        machine.frailty
-        and machine.slots[machine.frailty] in free
-        and not np.any(surface.history.begin[1:] >= 0)
-    ):
-        yield Note("one_life")
+    if machine.frailty:
+        slot = machine.slots[machine.frailty]
+        if can_be(slot, 0.0) and log.n_systems > 1:
+            peak = best if not best.theta[slot] else surface.search({slot: 0.0})[0]
+            yield Note("frailty_tested", p=p_value(slot, peak))
+        elif slot in free and not np.any(surface.history.begin[1:] >= 0):
+            yield Note("one_life")
 
     flat = [key for key, error in errors.items() if error == math.inf]
     shares = {slot: best.theta[slot] for slot, p in free.items() if p.domain.role == "fraction"}
-    keys, hazard = (
-        [free[slot].key for slot in shares],
-        not machine.modes and machine.part.hazards[0],
-    )
-    if shares and hazard and not machine.part.memory and (level := hazard.flat_shape) is not None:
+    keys = [free[slot].key for slot in shares]
+    hazard = None if machine.modes else machine.part.hazards[0]
+    if shares and hazard and not machine.part.memory and hazard.flat_shape is not None:
+        level = hazard.flat_shape
         if hazard.is_constant:
             flat += [key for key in keys if key not in flat]
         elif can_be(1, level):  # no share matters there, so none needs a scan
