@@ -50,12 +50,12 @@ def area(baseline, age, span):
 
 def job(baseline, ages, log_multipliers, horizons, by_line=False):
     """A path from each age, with the clock at 0 so that a short wait keeps its digits."""
-    process = rc.Poisson(baseline).compile().part
-    starts = np.zeros((len(ages), codes.STATE + process.form.row_layout[2]))
+    machine = rc.Poisson(baseline).compile().part
+    starts = np.zeros((len(ages), codes.STATE + machine.form.row_layout[2]))
     starts[:, codes.STATE + codes.AGE] = ages
     starts[:, codes.LOG_MULTIPLIER], starts[:, codes.HORIZON] = log_multipliers, horizons
-    theta = np.tile(process.theta, (len(ages), 1)) if by_line else process.theta
-    return Paths(process.form, theta, 5, starts, repeat=1, cap=1)
+    theta = np.tile(machine.theta, (len(ages), 1)) if by_line else machine.theta
+    return Paths(machine.form, theta, 5, starts, repeat=1, cap=1)
 
 
 def first_waits(paths):

@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 
 import repaircore as rc
 from repaircore.data.events import FAILURE
+from repaircore.inference.fitting.search import Surface
 
 KIJIMA = rc.VirtualAge(rc.Weibull(100, 2.2), rc.KijimaII(0.4))
 
@@ -86,18 +87,18 @@ def test_merging_beliefs_moves_log_l_by_under_a_thousandth(truth, horizon, point
 
 def test_beliefs_grow_as_the_log_of_the_failures():
     log = rc.EventLog(np.arange(1.0, 10_001))
-    process = brown_proschan(1, 1.01, 1e-4).compile()
-    ages, chances = process.likelihood(process.history(log)).kernel.beliefs(process.theta)
+    machine = brown_proschan(1, 1.01, 1e-4).compile()
+    ages, chances = machine.likelihood(machine.history(log)).kernel.beliefs(machine.theta)
     assert len(ages) < 330
     assert chances.sum() == pytest.approx(1)
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="Windows has no interval timer")
 def test_a_signal_stops_a_single_climb():
-    process = brown_proschan(None, None, None).compile()
-    likelihood = process.likelihood(process.history(rc.simulate(KIJIMA, 3e5, rng=0)))
+    machine = brown_proschan(None, None, None).compile()
+    likelihood = machine.likelihood(machine.history(rc.simulate(KIJIMA, 3e5, rng=0)))
     points = brown_proschan(5, 0.7, 1e-4).compile().theta[None].copy()
-    axes = rc.inference.search.Surface(process, likelihood.history).axes
+    axes = Surface(machine, likelihood.history).axes
     moving, finished = [axes[0], axes[1]], points.copy()
     likelihood.climb(finished, moving, False, 1e-11)
     before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
