@@ -140,27 +140,27 @@ class EventLog(Result):
 
     @cached_property
     def systems(self) -> tuple[str, ...]:
-        """The ids of the systems, in the log's order."""
+        """List the ids of the systems, in the log's order."""
         return tuple(self.rows.ids or map(str, range(1, self.n_systems + 1)))
 
     @property
     def n_systems(self) -> int:
-        """How many systems there are."""
+        """Count the systems."""
         return len(self.rows.offsets) - 1
 
     @cached_property
     def n_failures(self) -> int:
-        """How many failures there are."""
+        """Count the failures."""
         return int(np.count_nonzero(self.rows.code == FAILURE))
 
     @property
     def system(self) -> NDArray[Any]:
-        """The system of each row."""
+        """Give the system of each row."""
         return np.array(self.systems, dtype=object)[self.rows.owner]
 
     @property
     def event(self) -> NDArray[Any]:
-        """The event of each row."""
+        """Give the event of each row."""
         events = np.array(columns.event_names(self.pm_kinds), dtype=object)[self.rows.code]
         if self.modes:
             names = np.array([f"failure:{m}" for m in self.modes], object)
@@ -170,22 +170,22 @@ class EventLog(Result):
 
     @property
     def cost(self) -> Floats | None:
-        """The cost of each row's event, if the log has any. NaN where it isn't known."""
+        """Give the cost of each row's event, if the log has any. It is NaN where unknown."""
         return self.rows.details.get("cost")
 
     @property
     def downtime(self) -> Floats | None:
-        """The down time of each row's event, if the log has any. NaN where it isn't known."""
+        """Give the down time of each row's event, if the log has any. It is NaN where unknown."""
         return self.rows.details.get("downtime")
 
     @cached_property
     def precision(self) -> float:
-        """The step in which times were recorded: a day, for dates. Ties are this wide."""
+        """Give the step in which times were recorded: a day, for dates. Ties are this wide."""
         return precision_of(self.time)
 
     @property
     def exposure(self) -> float:
-        """The time watched, summed over systems."""
+        """Sum the time watched over the systems."""
         (start, end), again = self.rows.windows, self.rows.resumes
         return float(np.sum(end - start) - np.sum(self.time[again] - self.time[again - 1]))
 

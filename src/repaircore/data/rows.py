@@ -29,31 +29,31 @@ class Rows:
 
     @property
     def owner(self) -> Ints:
-        """The index of each row's system."""
+        """Give the index of each row's system."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
     @property
     def windows(self) -> tuple[Floats, Floats]:
-        """When the watch on each system began and ended."""
+        """Say when the watch on each system began and ended."""
         first = self.offsets[:-1]
         start = np.where(self.code[first] == START, self.time[first], 0.0)
         return start, self.time[self.offsets[1:] - 1]
 
     @property
     def resumes(self) -> Ints:
-        """The start rows that close a gap in watching. The row before each opens it."""
+        """Find the start rows that close a gap in watching. The row before each opens it."""
         again = self.code == START
         again[self.offsets[:-1]] = False
         return np.flatnonzero(again)
 
     @property
     def grouped(self) -> Mask:
-        """Which rows are failures at an unknown time, since their "failed_after"."""
+        """Mark the rows that are failures at an unknown time, since their "failed_after"."""
         return np.isfinite(self.details.get("failed_after", np.full(len(self.time), np.nan)))
 
     @property
     def repeats(self) -> Mask:
-        """Which rows have the same system, time and event as the row before."""
+        """Mark the rows that have the same system, time and event as the row before."""
         same = np.zeros(len(self.time), dtype=bool)
         same[1:] = (self.time[1:] == self.time[:-1]) & (self.code[1:] == self.code[:-1])
         same[self.offsets[:-1]] = False
