@@ -20,6 +20,7 @@ from repaircore.engine.decision_table import DecisionTable
 from repaircore.engine.kernels import codes
 from repaircore.engine.kernels.builds import sampling
 from repaircore.engine.kernels.codes import BATCHES, STATE
+from repaircore.engine.parts.hazards import Family
 from repaircore.engine.parts.part import KEEP, Form, Part, Term
 from repaircore.engine.parts.splines import Panels, tables
 from repaircore.engine.tally import Totals
@@ -29,7 +30,7 @@ MAX_EVENTS = 1_000_000  # on one path, after which it is taken never to end
 _MOST_ACTIONS = 100_000  # on a path without failures, which a search for a quantile may stretch
 _NONE = np.empty(0)
 # The form of a machine as a whole: it keeps the clocks, and fails when a part does.
-_WHOLE = Part(None, [], (Term(codes.EXPONENTIAL),), (), KEEP, {None: KEEP}).with_pm([""]).form
+_WHOLE = Part(None, [], (Term(Family.EXPONENTIAL),), (), KEEP, {None: KEEP}).with_pm([""]).form
 
 
 class Stops(NamedTuple):

@@ -51,10 +51,7 @@ def spread_draws(sizes: Sequence[int], count: int) -> list[Ints]:
     """Pick `count` draws, evenly spaced through ensembles of these sizes. Gives each one's."""
     chosen = ((np.arange(count) + 0.5) * sum(sizes) / count).astype(int)
     bounds = np.cumsum([0, *sizes])
-    return [
-        chosen[(low <= chosen) & (chosen < high)] - low
-        for low, high in pairwise(bounds)
-    ]
+    return [chosen[(low <= chosen) & (chosen < high)] - low for low, high in pairwise(bounds)]
 
 
 @dataclass(frozen=True, eq=False)
