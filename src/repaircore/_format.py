@@ -17,12 +17,12 @@ def number(value: float, digits: int = 5) -> str:
 
 
 def rounded(value: float, digits: int) -> float:
-    """To so many significant figures."""
+    """Round to so many significant figures."""
     return float(f"{value:.{digits}g}")
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """To `digits` significant figures, with separators: 81516 is "81,500"."""
+    """Format to `digits` significant figures, with separators: 81516 is "81,500"."""
     if not math.isfinite(value) or value == 0:
         return number(value + 0.0)
     text = _to_place(value, _magnitude(value) - digits + 1)
@@ -30,7 +30,7 @@ def figure(value: float, digits: int = 3) -> str:
 
 
 def known(value: float, spread: float | None) -> str:
-    """Rounded to what `spread`, a standard error or half a range, leaves known.
+    """Round to what `spread`, a standard error or half a range, leaves known.
 
     The last figure is that of the spread, or its second if it begins with 1 or 2. At least two
     are kept, and at most six. Without a spread there are four.
@@ -41,19 +41,19 @@ def known(value: float, spread: float | None) -> str:
 
 
 def with_error(value: float, stderr: float) -> str:
-    """As in "0.06435 ± 0.00004". An exact value has five figures, and no error."""
+    """Format as in "0.06435 ± 0.00004". An exact value has five figures, and no error."""
     if not (0 < stderr < math.inf and math.isfinite(value)):
         return figure(value, 5)
     return f"{known(value, stderr)} ± {_to_place(stderr, _magnitude(stderr / 3))}"
 
 
 def span(low: float, high: float) -> str:
-    """As in "150,000 to 320,000", rounded to what so wide a range leaves known."""
+    """Format as in "150,000 to 320,000", rounded to what so wide a range leaves known."""
     return " to ".join(known(end, (high - low) / 2) for end in (low, high))
 
 
 def timed(value: float, unit: str | None, digits: int = 5) -> str:
-    """An age or a time, with its unit if that is known."""
+    """Format an age or a time, with its unit if that is known."""
     text = figure(value, digits)
     return f"{text} {unit.removesuffix('s') if text == '1' else unit}" if unit else text
 
@@ -65,12 +65,12 @@ def _last_place(value: float, spread: float) -> int:
 
 
 def _magnitude(value: float) -> int:
-    """The power of ten of the first figure."""
+    """Find the power of ten of the first figure."""
     return int(f"{value:.12e}".partition("e")[2])
 
 
 def _to_place(value: float, place: int) -> str:
-    """Rounded to a multiple of 10 ** `place`."""
+    """Round to a multiple of 10 ** `place`."""
     top = _magnitude(value)
     if not -8 <= top < 12:
         return f"{value:.{top - place + 1}g}"
@@ -78,12 +78,12 @@ def _to_place(value: float, place: int) -> str:
 
 
 def percent(share: float) -> str:
-    """A whole percentage, which reaches 100 only if the share does."""
+    """Format a whole percentage, which reaches 100 only if the share does."""
     return f"{min(round(100 * share), 99 if share < 1 else math.inf)}%"
 
 
 def chance_of(chance: float) -> str:
-    """As in "80% likely". A simulated chance is never worded as a certainty."""
+    """Word a chance as in "80% likely". A simulated chance is never worded as a certainty."""
     if not 0.01 <= chance <= 0.99:
         return "over 99% likely" if chance > 0.5 else "under 1% likely"
     return f"{percent(chance)} likely"
@@ -94,19 +94,20 @@ def plural(count: float, noun: str) -> str:
 
 
 def show(cell: object) -> str:
-    """A cell from a log, in quotes and cut to length."""
+    """Quote a cell from a log, cut to length."""
     text = str(cell).strip()
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 def quoted(text: str) -> str:
-    """`text` in full, as it can be pasted into Python."""
+    """Quote `text` in full, so that it can be pasted into Python."""
     return json.dumps(text, ensure_ascii=False)
 
 
 def listing(items: Iterable[str], most: int = 12) -> str:
     names = list(items)
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 class _Template(string.Formatter):
@@ -125,7 +126,7 @@ class _Template(string.Formatter):
 
 
 def fill(template: str, /, **values: Any) -> str:
-    """As `str.format`, with more specs: "number 3", "time 3", "count row", "show" and "list".
+    """Format as `str.format` does, and by "number 3", "time 3", "count row", "show" and "list".
 
     A time is followed by the value `unit`, if there is one.
     """

@@ -28,7 +28,7 @@ class Note(str):
 
     @classmethod
     def worded(cls, text: str, code: str, values: dict[str, Any]) -> Self:
-        """A note whose sentence is known already, as in a saved file."""
+        """Make a note whose sentence is known already, as in a saved file."""
         note = super().__new__(cls, text)
         note.code, note.values = code, values
         return note
@@ -56,7 +56,7 @@ def in_python(note: Note) -> str:
 
 
 def notes_coded(notes: Iterable[str], *codes: str) -> list[Note]:
-    """Those with one of the codes. A note from an old file may be plain text, and has none."""
+    """List the notes with one of the codes. One from an old file may be plain text, with none."""
     return [note for note in notes if isinstance(note, Note) and note.code in codes]
 
 
@@ -108,7 +108,7 @@ class Result:
     """Prints as a table, and as HTML in a notebook."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain Python values."""
+        """Give the result as plain Python values."""
         return plain(vars(self))
 
     def __repr__(self) -> str:
@@ -140,7 +140,7 @@ def plain(value: Any) -> Any:
 
 
 def frame(data: Any) -> Any:
-    """A pandas DataFrame of `data`, since pandas is optional."""
+    """Make a pandas DataFrame of `data`, or say how to get pandas, which is optional."""
     try:
         import pandas
     except ImportError:

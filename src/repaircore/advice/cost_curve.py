@@ -42,7 +42,7 @@ class CostCurve(Result):
 
 
 def _settings(rule: Rule) -> dict[str, float]:
-    """Those that a rule has, the one that matters most first."""
+    """Give the settings that a rule has, the one that matters most first."""
     if rule.table:
         own = Rules(*rule.table.rules)
         found = {x: getattr(own, x) for x in ("life", "last_repair", "failures", "interval")}
@@ -57,7 +57,7 @@ def _settings(rule: Rule) -> dict[str, float]:
 
 
 def cost_curve(surface: Surface, current: Rule) -> CostCurve | None:
-    """None if the plan has no setting that was free to move."""
+    """Trace the cost along the plan's main setting, or give None if none was free to move."""
     settings, rates = [_settings(rule) for rule in surface.rules], surface.rates
     means = rates.mean(axis=1)
     for lever, planned in settings[surface.chosen].items():

@@ -17,7 +17,7 @@ from repaircore.simulation.results import Forecast
 
 @singledispatch
 def as_page(advice: object, path: Any, **options: Any) -> str | None:
-    """report/page/ registers the page of an `Advice`."""
+    """Write the page of an `Advice`, as report/page/ registers it."""
     raise NotImplementedError(type(advice).__name__)
 
 
@@ -80,7 +80,7 @@ class Advice(Result):
         usage_per_year: float | None = None,
         workers: int | None = None,
     ) -> str | None:
-        """The report: one page for a reader with no statistics, which needs no other file.
+        """Write the report: one page for a reader with no statistics, needing no other file.
 
         It backtests the models first, which takes about as long as the advice did.
 

@@ -20,7 +20,7 @@ __all__ = ["main"]
 
 
 def _strict(value: Any) -> Any:
-    """JSON has no infinity and no NaN, so they become null."""
+    """Turn infinity and NaN into null, since JSON has neither."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -29,7 +29,7 @@ def _strict(value: Any) -> Any:
 
 
 def _drop_output() -> None:
-    """What can't be flushed now would fail again as Python exits."""
+    """Drop what can't be flushed now, which would fail again as Python exits."""
     try:
         sys.stdout.flush()
     except OSError:
@@ -37,7 +37,7 @@ def _drop_output() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Gives 0; or 2 after one line on a mistake; or 130 after Ctrl-C."""
+    """Run a command, and return 0; or 2 after one line on a mistake; or 130 after Ctrl-C."""
     with spelled(as_flag):
         return _run(argv)
 

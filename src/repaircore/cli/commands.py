@@ -58,7 +58,7 @@ def _random(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _check_output(args: argparse.Namespace, target: str | None) -> None:
-    """Before any work: that it can be written, and isn't an input."""
+    """Check, before any work, that the target can be written and isn't an input."""
     if target is None:
         return
     check_writable(target)
@@ -70,7 +70,7 @@ def _check_output(args: argparse.Namespace, target: str | None) -> None:
 
 
 def _preface(subject: Subject) -> list[Block]:
-    """What was read and what was chosen, which every answer rests on."""
+    """Say what was read and what was chosen, which every answer rests on."""
     notes = subject.log.notes if subject.log else ()
     return [*note_blocks(n for n in notes if not n.startswith("Source")), *subject.notes]
 
@@ -167,17 +167,16 @@ def run_advise(args: argparse.Namespace) -> Output:
         _check_output(args, args.actions)
     log = Subject(None, read_source(args)[0]).needed_log
     advice = _advice(args, log, listed_models(log, args, believed_models), args.ahead)
-    actions, rest = advice.actions, "--actions FILE writes them all"
+    actions = advice.actions
+    rest = "--actions FILE writes them all"
     written: list[Block] = []
     if args.actions:
         table = table_of(actions)
         write_table(
             args.actions, "Actions", list(table.data), list(zip(*table.data.values(), strict=True))
         )
-        written, rest = (
-            [f"Wrote {plural(len(actions), 'action')} to {args.actions}."],
-            "see the file",
-        )
+        written = [f"Wrote {plural(len(actions), 'action')} to {args.actions}."]
+        rest = "see the file"
 
     summary = _with_log(Subject(None, log), replace(advice, actions=Actions(())))[0]
     return lambda: [*summary(), "", *action_blocks(actions, rest=rest), *written], partial(
@@ -209,7 +208,7 @@ def _bounds_failures(args: argparse.Namespace) -> bool:
 def _averaged(
     args: argparse.Namespace, allow_explosive: bool, work: Callable[[Subject], T]
 ) -> tuple[Subject, T]:
-    """With no model named, work on the average; or on the best, if the policy doesn't suit all."""
+    """Work on the model named, or else the average; or the best, if the policy doesn't suit all."""
     freezes = getattr(args, "at_age", None) is not None  # the remainder, which only a series has
     subject = find_subject(args, allow_explosive, average=not freezes)
     try:
@@ -313,7 +312,7 @@ def run_simulate(args: argparse.Namespace) -> Output:
 
 
 def _reported_models(args: argparse.Namespace, log: EventLog, saved: Any) -> tuple[Any, list[str]]:
-    """The models to advise on, and notes on their choice."""
+    """Give the models to advise on, and notes on their choice."""
     if args.model or (saved is None and args.at_age is None):
         return listed_models(log, args, believed_models), []
     subject = find_subject(args, _bounds_failures(args))  # only a series has a remainder to freeze

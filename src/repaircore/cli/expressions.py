@@ -65,9 +65,10 @@ def _parse(flag: str, text: str, kind: type, cure: str) -> Any:
 
 def parse_model(text: str, has_pm: bool) -> Model:
     names = {_squeeze(name): template for name, template in MODEL_NAMES.items()}
-    if template := names.get(_ALIASES.get(_squeeze(text), _squeeze(text))):
+    template = names.get(_ALIASES.get(_squeeze(text), _squeeze(text)))
+    if template:
         effect = "KijimaII" if "KijimaII" in template else "KijimaI"
-        text = template.format(pm=f", {effect}()" * has_pm)
+        text = template.format(pm=f", {effect}()" if has_pm else "")
     cure = f"choose {', '.join(MODEL_NAMES)}, or write a model as in 'Renewal(Gamma(shape=2))'"
     return _parse("--model", text, Model, cure)  # type: ignore[no-any-return]
 
@@ -78,7 +79,7 @@ def parse_effect(text: str) -> Effect:
 
 
 def parse_choice(flag: str, text: str | None) -> Any:
-    """A number, candidates as in 500,1000, or bounds as in 500:2000. None is free."""
+    """Read a number, candidates as in 500,1000, or bounds as in 500:2000. None is free."""
     try:
         if text is None or text == "free":
             return None
@@ -93,7 +94,7 @@ def parse_choice(flag: str, text: str | None) -> Any:
 
 
 def parse_moment(text: str) -> float | str:
-    """A number; or else a date or a duration, which is left for the verb to read."""
+    """Read a number. A date or a duration is left for the verb to read."""
     try:
         return float(text)
     except ValueError:
@@ -101,7 +102,7 @@ def parse_moment(text: str) -> float | str:
 
 
 def parse_ahead(text: str) -> Any:
-    """One moment, or the ends of the periods with commas between them."""
+    """Read one moment, or the ends of the periods with commas between them."""
     moments = [parse_moment(part) for part in text.split(",")]
     return moments if len(moments) > 1 else moments[0]
 

@@ -57,7 +57,8 @@ def _cost_by_mode(text: str) -> float | dict[str, float]:
 
 def _percent(text: str) -> float:
     with contextlib.suppress(ValueError):
-        if 0 <= (percent := float(text.removesuffix("%"))) < math.inf:
+        percent = float(text.removesuffix("%"))
+        if 0 <= percent < math.inf:
             return percent
     raise argparse.ArgumentTypeError(f"can't take {text!r}: give a percent a year, of 0 or more")
 
@@ -65,13 +66,14 @@ def _percent(text: str) -> float:
 def add_policy_options(parser: argparse.ArgumentParser, searches: bool) -> None:
     add = parser.add_argument_group("the policy").add_argument
     free = "; also a list like 2,3,4 or a range like 2:10 (default: free)" if searches else ""
+    repeat = "; repeat it to rank several" if searches else ""
     kinds = [name for name in POLICIES if searches or name != "optimal"]
     add(
         "--policy",
         action="append",
         choices=kinds,
         metavar="KIND",
-        help=f"{', '.join(kinds)} (default: periodic){'; repeat it to rank several' * searches}",
+        help=f"{', '.join(kinds)} (default: periodic){repeat}",
     )
     add("--interval", "--level", metavar="X", help=f"its interval, level or times{free}")
     add("--cycles", metavar="N", help=f"which action or failure is a replacement, or inf{free}")
@@ -117,7 +119,7 @@ def add_search_options(parser: argparse.ArgumentParser, rtol: float, limits: boo
 
 
 def _discount(percent: float, log: EventLog | None) -> float:
-    """The continuous rate for each unit of the log's time."""
+    """Turn a yearly percentage into the continuous rate for each unit of the log's time."""
     seconds = seconds_in(log.unit if log else None)
     if seconds is None:
         known = (
@@ -159,7 +161,7 @@ def _build(name: str, lever: Any, count: Any, args: argparse.Namespace) -> Polic
 
 
 def fixed_policy(args: argparse.Namespace) -> Policy | None:
-    """For a forecast or a simulation: by default nothing is done, and nothing is replaced."""
+    """Build the policy of a forecast or a simulation. By default there is none."""
     *earlier, name = args.policy or ["periodic"]
     dropped = [f"--policy {other}" for other in dict.fromkeys(earlier) if other != name]
     warn_unused(args, dropped, "this command follows one policy, the last")
@@ -184,7 +186,7 @@ def check_pm_kind(args: argparse.Namespace, model: Any, *followed: Policy | None
 
 
 def current_policy(args: argparse.Namespace, subject: Subject) -> Policy | None:
-    """What is done today; None leaves it to be read from the log."""
+    """Build the policy that is followed today. None leaves it to be read from the log."""
     if args.current_interval is None:
         if args.current_cycles is not None:
             raise ModelError("--current-cycles needs --current-interval")
@@ -242,7 +244,7 @@ def _optimal(args: argparse.Namespace, subject: Subject) -> Policy:
 def policies_to_search(
     args: argparse.Namespace, subject: Subject
 ) -> tuple[list[Policy], list[str]]:
-    """The policies, and a note if PM had to be left out of them."""
+    """List the policies to search, and a note if PM had to be left out of them."""
     lever, count = parse_choice("--interval", args.interval), parse_choice("--cycles", args.cycles)
     found, notes = [], []
     if args.repair is None and args.failure is None and args.repair_per_time is None:
@@ -269,7 +271,7 @@ def policies_to_search(
 
 
 def policies_to_advise(args: argparse.Namespace, subject: Subject) -> list[Policy] | None:
-    """None leaves the choice to `advise`."""
+    """List the policies that the flags ask for. None leaves the choice to `advise`."""
     chosen = args.policy or args.interval or args.cycles or args.pm_kind
     if chosen or (args.pm_effect and gives_costs(args)):
         return policies_to_search(args, subject)[0]

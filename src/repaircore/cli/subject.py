@@ -38,7 +38,7 @@ class Subject:
 
     @property
     def believed(self) -> Any:
-        """What to plan or forecast with."""
+        """Give what to plan or forecast with."""
         return self.comparison if self.averages else self.model
 
     @property
@@ -69,7 +69,7 @@ def read_model(text: str, log: EventLog | None) -> Fit | Model:
 
 
 def read_source(args: argparse.Namespace) -> tuple[EventLog | None, Fit | Model | None]:
-    """The log that the first argument names, and the model that it holds if it is a saved file."""
+    """Read the log that the first argument names, and the model if it is a saved file."""
     if args.log is None:
         warn_unused(args, given_log_flags(args), "no log was given")
         return None, None
@@ -84,12 +84,12 @@ def read_source(args: argparse.Namespace) -> tuple[EventLog | None, Fit | Model 
 
 
 def assumptions(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of every verb that fits."""
+    """Give the keywords of every verb that fits."""
     return {"resolution": args.resolution, "before_start": args.before_start or "unknown"}
 
 
 def wrapped(model: Any, args: argparse.Namespace) -> Any:
-    """With the wrappers that the flags ask for."""
+    """Put a model in the wrappers that the flags ask for."""
     if not (args.by_mode or args.frailty):
         return model
     model = model.spec if isinstance(model, Fit) else model
@@ -102,25 +102,26 @@ def wrapped(model: Any, args: argparse.Namespace) -> Any:
 def candidates(
     log: EventLog, args: argparse.Namespace, effect: Effect | None, usual: Usual = default_models
 ) -> dict[Model, float] | None:
-    """The usual models as the flags change them, with their prior odds; None if they don't."""
+    """Give the usual models as the flags change them, with their prior odds; None if they don't."""
     if effect is None and not (args.by_mode or args.frailty):
         return None
     models = usual(log)
     found: dict[Model, float] = {}
     for model in models:
-        if (changed := _with_pm(model, effect) if effect else model) is not None:
+        changed = _with_pm(model, effect) if effect else model
+        if changed is not None:
             key = wrapped(changed, args)  # two that become one pool their odds
             found[key] = found.get(key, 0) + models[model] if isinstance(models, Mapping) else 1
     return found
 
 
 def by_mode(args: argparse.Namespace) -> bool:
-    """Whether a cost is by failure mode, so that the models must be."""
+    """Tell whether a cost is by failure mode, so that the models must be."""
     return any(isinstance(getattr(args, name, None), dict) for name in ("repair", "failure"))
 
 
 def _stated_effect(log: EventLog, args: argparse.Namespace) -> Effect | None:
-    """For an average over models, which would otherwise take a free value from its prior alone."""
+    """Read --pm-effect for an average, which would take a free value from its prior alone."""
     effect = parse_effect(args.pm_effect) if args.pm_effect else None
     free = [p.key for p in parameters_of(effect, "pm.") if p.is_free] if effect else []
     if free and not log.pm_kinds:
@@ -131,7 +132,7 @@ def _stated_effect(log: EventLog, args: argparse.Namespace) -> Effect | None:
 
 
 def listed_models(log: EventLog, args: argparse.Namespace, usual: Usual) -> Any:
-    """For a command that averages over each `--model`; None for the usual ones, unchanged."""
+    """List the models to average over, or give None for the usual ones, unchanged."""
     effect = _stated_effect(log, args)
     if not args.model:
         if (effect or args.frailty) and by_mode(args):
@@ -141,11 +142,12 @@ def listed_models(log: EventLog, args: argparse.Namespace, usual: Usual) -> Any:
 
 
 def _changed(model: Any, args: argparse.Namespace, effect: Effect | None) -> Any:
-    """A named model, with the PM effect and the wrappers that the flags ask for."""
+    """Give a named model the PM effect and the wrappers that the flags ask for."""
     if effect is not None:
         spec = without_covariates(model.spec) if isinstance(model, Fit) else model
         renews = isinstance(spec, VirtualSeries) and effect == Perfect()
-        if not renews and (model := _with_pm(spec, effect)) is None:
+        model = model if renews else _with_pm(spec, effect)
+        if model is None:
             raise ModelError(f"{spec!r} can't take a --pm-effect: try --model kijima1")
     return wrapped(model, args)
 
@@ -161,7 +163,7 @@ def _with_pm(model: Model, effect: Effect) -> Model | None:
 
 
 def _unusable(found: Fit, allow_explosive: bool) -> str:
-    """Why a fit can't be planned or forecast with, if it can't."""
+    """Say why a fit can't be planned or forecast with, if it can't."""
     machine = found.model.compile()
     try:
         machine.check_simulable()
@@ -179,8 +181,9 @@ def _choose(
         log, models and [*models], rng=args.seed, workers=args.workers, **assumptions(args)
     )
     chosen, notes = ranked.best, []
-    if allow_explosive is not None and (why := _unusable(chosen, allow_explosive)):
-        sound = [f for f in ranked.fits if not (f.flaw or _unusable(f, allow_explosive))]
+    why = "" if allow_explosive is None else _unusable(chosen, allow_explosive)
+    if why:
+        sound = [f for f in ranked.fits if not (f.flaw or _unusable(f, bool(allow_explosive)))]
         if sound:
             name, lead = ranked.table[0]["model"], sound[0].aic - chosen.aic
             notes.append(f"{name} fits better, by {lead:.1f} in AIC, but {why}.")
@@ -205,7 +208,7 @@ def _average(log: EventLog, args: argparse.Namespace) -> Subject:
 def find_subject(
     args: argparse.Namespace, allow_explosive: bool | None = None, average: bool = False
 ) -> Subject:
-    """`allow_explosive` is None where the model is only to be shown, not simulated.
+    """Find the log and the model. `allow_explosive` is None if the model is only to be shown.
 
     If no model is named, it is the best by AIC, or else the `average` over many.
     """

@@ -61,7 +61,7 @@ def encode(value: Any, schema: Schema, path: str) -> Any:
 
 
 def decode(data: Any, kind: Any, schema: Schema, path: str) -> Any:
-    """`data` as a value of `kind`, or else a DataError that names the field."""
+    """Read `data` as a value of `kind`, or raise a DataError that names the field."""
     tag = str(data.get("type")) if isinstance(data, dict) else ""
     if kind is Any:
         kind = bool | int | float | str | list[Any] | dict[str, Any] | object | None
@@ -90,7 +90,8 @@ def decode(data: Any, kind: Any, schema: Schema, path: str) -> Any:
 
 
 def _build(data: dict[str, Any], record: Record, schema: Schema, path: str) -> Any:
-    if unknown := data.keys() - {"type", *record.fields}:
+    unknown = data.keys() - {"type", *record.fields}
+    if unknown:
         raise DataError(f"{path}.{min(unknown):.40} is a field that this release doesn't know")
     parts = {}
     for name, field in record.fields.items():

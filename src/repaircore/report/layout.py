@@ -84,13 +84,13 @@ Block = str | Table
 
 
 def ranged(value: float, low: float, high: float) -> list[Known]:
-    """The cells of an estimate and of its bounds, each to what the nearer bound leaves known."""
+    """Round an estimate and its bounds, each to what the nearer bound leaves known."""
     gaps = [gap for gap in (value - low, high - value) if 0 < gap < math.inf]
     return [Known(x, min(gaps, default=None)) for x in (value, low, high)]
 
 
 def headed(name: str, unit: str | None) -> str:
-    """The heading of a column of times."""
+    """Head a column of times."""
     return f"{name} ({unit})" if unit else name
 
 
@@ -118,7 +118,7 @@ def to_text(blocks: Iterable[Block]) -> str:
 
 @singledispatch
 def blocks_of(result: object) -> list[Block]:
-    """The layout of a result. report/text/ registers one for each class."""
+    """Lay out a result. report/text/ registers a layout for each class."""
     raise NotImplementedError(type(result).__name__)
 
 

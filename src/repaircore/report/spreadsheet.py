@@ -32,7 +32,8 @@ def _column(cells: Sequence[Any]) -> Any:
 def _workbook(title: str, header: Sequence[str], rows: Rows) -> bytes:
     import xlsxwriter  # slow to import
 
-    book = xlsxwriter.Workbook(content := io.BytesIO(), {"in_memory": True})
+    content = io.BytesIO()
+    book = xlsxwriter.Workbook(content, {"in_memory": True})
     sheet = book.add_worksheet(title)
     text, day = (book.add_format({"num_format": form}) for form in ("@", "yyyy-mm-dd"))
     sheet.write_row(0, 0, header, book.add_format({"bold": True}))
@@ -58,7 +59,7 @@ def _workbook(title: str, header: Sequence[str], rows: Rows) -> bytes:
 
 
 def write_table(path: str, title: str, header: Sequence[str], rows: Rows) -> None:
-    """The suffix picks the format. None and infinity leave a cell empty."""
+    """Write a table in the format of the path's suffix. None and infinity leave a cell empty."""
     check_target(path)
     try:
         with atomic_write(path) as file:

@@ -22,12 +22,12 @@ Content = Model | Fit | Posterior | Comparison | Bootstrap | Plan
 
 
 def _with_log(schema: Schema, log: EventLog) -> Schema:
-    """In which a log has no fields, and stands for this one."""
+    """Give the schema in which a log has no fields, and stands for this one."""
     return {**schema, "EventLog": Record(EventLog, lambda: log)}
 
 
 def _encoded(obj: Content) -> dict[str, Any]:
-    """All parts of a comparison have one log, which is written once, beside the content."""
+    """Encode a result. The one log that a comparison's parts share is written beside it."""
     schema = FORMATS[VERSION]
     if not (isinstance(obj, Comparison) and (obj.fits or obj.posteriors)):
         return {"content": encode(obj, schema, "content")}

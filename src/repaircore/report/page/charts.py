@@ -36,7 +36,7 @@ class Chart:
 
     @classmethod
     def over(cls, x: Any, y: Any, x_title: str, y_title: str, whole: str = "") -> "Chart":
-        """With room for 0 and the finite values in `x` and `y`. `whole` names axes of counts."""
+        """Make room for 0 and the finite values in `x` and `y`. `whole` names axes of counts."""
         ticks = []
         for name, values in (("x", x), ("y", y)):
             seen = np.append(0.0, np.asarray(values, float))

@@ -35,7 +35,7 @@ def all_notes(advice: Advice) -> list[str]:
 
 
 def misses(checked: Audit) -> bool:
-    """Whether most of the backtest's ranges missed."""
+    """Tell whether most of the backtest's ranges missed."""
     rows = () if isinstance(checked.backtest, str) else checked.backtest.table
     return 2 * sum(row["held"] for row in rows) < len(rows)
 
@@ -76,13 +76,16 @@ def past_forecasts(advice: Advice, checked: Audit, terms: Terms) -> dict[str, An
 def _costs(costs: Costs, terms: Terms) -> list[str]:
     lines = []
     for name, what in _COSTS.items():
-        if isinstance(cost := getattr(costs, name), float):
-            lines += [f"{terms.money(cost, 9)} for {what}."] * bool(cost)
+        cost = getattr(costs, name)
+        if isinstance(cost, float):
+            if cost:
+                lines.append(f"{terms.money(cost, 9)} for {what}.")
         else:
             each = ", ".join(f"{mode} {terms.money(x, 9)}" for mode, x in cost.items())
             lines.append(f"For {what}: {each}.")
     for name, what in _RATES.items():
-        if rate := getattr(costs, name):
+        rate = getattr(costs, name)
+        if rate:
             lines.append(f"{what} {terms.money(rate, 9)} for {terms.time(1)}.")
     if costs.discount:
         share = math.expm1(costs.discount * (terms.year or terms.stretch))

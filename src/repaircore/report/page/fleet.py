@@ -92,7 +92,7 @@ def worst_units(advice: Advice, terms: Terms) -> dict[str, Any] | None:
 
 
 def failure_modes(advice: Advice, terms: Terms) -> list[dict[str, Any]]:
-    """The commonest first. The rest, and failures with no mode, share a last row."""
+    """List the modes, the commonest first. The rest and failures with none share a last row."""
     log = advice.log
     if not log.modes:
         return []

@@ -25,7 +25,7 @@ _CAUSES = {"repair": "Failures", "pm": "Services", "replacement": "Replacements"
 
 
 def _periods(advice: Advice, terms: Terms) -> list[list[str]]:
-    """The header, a row for each period, the total and its range."""
+    """List the header, a row for each period, the total and its range."""
     found, budget = advice.forecast, advice.forecast.budget
     ends = map(day, found.dates) if found.dates else (terms.time(x, 3) for x in found.times)
     columns = [["Up to", *ends, "In all", "9 chances in 10"]]
@@ -71,8 +71,8 @@ def _chart(advice: Advice, found: CostCurve, today: float, terms: Terms) -> Char
         [*x, marked or 0],
         [low.min(), top, today + 0.1 * abs(today)],
         _LEVERS[found.lever].format(unit=terms.unit),
-        f"Cost {terms.per(advice)}" + f" ({terms.currency})" * bool(terms.currency),
-        "x" * (found.lever == "failures"),
+        f"Cost {terms.per(advice)}" + (f" ({terms.currency})" if terms.currency else ""),
+        "x" if found.lever == "failures" else "",
     )
     chart.band(x, low, high)
     chart.line(x, cost, "plan", "Expected cost")
@@ -87,7 +87,8 @@ def _chart(advice: Advice, found: CostCurve, today: float, terms: Terms) -> Char
 def _split(advice: Advice, plan: Plan, current: Plan, terms: Terms) -> list[list[str]]:
     scale, rows = terms.scale(advice), [[f"Cost {terms.per(advice)}", "Today", "Plan"]]
     for cause in plan.split:
-        if any(rates := [x.split.get(cause, 0) for x in (current, plan)]):
+        rates = [x.split.get(cause, 0) for x in (current, plan)]
+        if any(rates):
             name = _CAUSES.get(cause, cause.replace("_", " ").replace("pm", "service").capitalize())
             rows.append([name, *(terms.money(rate * scale) for rate in rates)])
     return [*rows, ["In all", *(terms.money(x.cost_rate.value * scale) for x in (current, plan))]]

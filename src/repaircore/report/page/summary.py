@@ -21,6 +21,10 @@ from repaircore.report.page.wording import (
     worded,
 )
 
+_LIKE_REPAIRS = 0.05  # a smaller change in the rate of repairs doesn't explain a saving
+_USUAL_BUDGET = 0.15  # a budget within this share of the long-run cost needs no explaining
+_FEW_FAILURES = 30  # with fewer, even a constant rate is known only to about a fifth
+
 
 class Card(NamedTuple):
     title: str
@@ -41,13 +45,16 @@ def _due_now(advice: Advice, action: str) -> int:
 
 def _first_step(advice: Advice, terms: Terms) -> str:
     verbs = {"replace": "replace", "pm": "service"}
-    due = {verb: n for action, verb in verbs.items() if (n := _due_now(advice, action))}
+    counts = {verb: _due_now(advice, action) for action, verb in verbs.items()}
+    due = {verb: n for verb, n in counts.items() if n}
     if due:
         return " and ".join(f"{verb} {plural(n, 'unit')}" for verb, n in due.items()) + " now."
     live = [row for row in advice.actions if not row.maybe_retired]
-    if doomed := sum(row.if_fails == "replace" for row in live):
+    doomed = sum(row.if_fails == "replace" for row in live)
+    if doomed:
         return f"replace {plural(doomed, 'unit')} at the next failure."
-    if row := next((row for row in live if row.action in verbs), None):
+    row = next((row for row in live if row.action in verbs), None)
+    if row:
         when = f"by {day(row.due_date)}" if row.due_date else f"in {terms.time(row.wait)}"
         name = f"unit {row.system[:30]}" if advice.log.n_systems > 1 else "it"
         return f"{verbs[row.action]} {name} {when}."
@@ -55,7 +62,7 @@ def _first_step(advice: Advice, terms: Terms) -> str:
 
 
 def _why(advice: Advice, plan: Plan, terms: Terms) -> str:
-    """What the log shows, and where the money comes from."""
+    """Say what the log shows, and where the money comes from."""
     reasons = worded(advice.findings, terms, "ageing")
     if plan.policy.compile().does_pm:
         reasons += worded(advice.findings, terms, "pm_helps")
@@ -63,9 +70,9 @@ def _why(advice: Advice, plan: Plan, terms: Terms) -> str:
         reasons += worded(advice.notes, terms, "practice_is_best")
     elif advice.current and (advice.saving or 0) >= WORTH_SAVING:
         before, after = advice.current.cost_rate.repair_rate, plan.cost_rate.repair_rate
-        if after < 0.95 * before:
+        if after < (1 - _LIKE_REPAIRS) * before:
             reasons.append(f"The plan needs {percent(1 - after / before)} fewer repairs.")
-        elif after > 1.05 * before:
+        elif after > (1 + _LIKE_REPAIRS) * before:
             reasons.append("The plan has more repairs, but saves more than they cost.")
     return " ".join(reasons)
 
@@ -96,7 +103,7 @@ def _what_to_do(advice: Advice, terms: Terms) -> dict[str, Any]:
 
 
 def _budget(advice: Advice, plan: Plan, terms: Terms) -> list[str]:
-    """What is to be spent soon, which a long-run saving says nothing of."""
+    """Say what is to be spent soon, which a long-run saving says nothing of."""
     found = advice.forecast
     if not found.budget or not found.budget.cost:
         return []
@@ -106,7 +113,7 @@ def _budget(advice: Advice, plan: Plan, terms: Terms) -> list[str]:
     line = f"Budget about {terms.money(soon)} for {terms.ahead(advice)}"
     if in_service(advice) < advice.log.n_systems:
         line += f", if all {advice.log.n_systems:,} units run"
-    if abs(soon - usual) <= 0.15 * usual:
+    if abs(soon - usual) <= _USUAL_BUDGET * usual:
         return [f"{line}."]
     late = _due_now(advice, "replace")
     cause = f", with {plural(late, 'replacement')} due now" if late and soon > usual else ""
@@ -152,7 +159,7 @@ def _how_sure(advice: Advice, saving: Saving, terms: Terms) -> Card:
 
 
 def _changes(advice: Advice, terms: Terms) -> Card:
-    """The two that matter most. The others come with the cost curve."""
+    """Name the two cases that matter most. The others come with the cost curve."""
     lines = by_saving(advice.sensitivity, terms)[:2] or [
         "A lower demand for time running, or other costs."
     ]
@@ -174,7 +181,7 @@ def _cautions(advice: Advice, checked: Audit, terms: Terms) -> list[str]:
     found, checks = [], checked.checks
     if any(getattr(note, "code", "").startswith("maybe_") for note in advice.log.notes):
         found.append("The log may have been misread: see what was assumed, below.")
-    if advice.log.n_failures < 30:
+    if advice.log.n_failures < _FEW_FAILURES:
         failures = plural(advice.log.n_failures, "failure")
         found.append(f"With only {failures} to go on, take this as a first estimate.")
     if misses(checked):

@@ -19,18 +19,18 @@ _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
 
 def printable(text: str) -> str:
-    """Control characters, which a name from a log may hold, as their escapes."""
+    """Escape the control characters that a name from a log may hold."""
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def day(date: datetime.date | str) -> str:
-    """As in "3 Mar 2031", whatever the locale."""
+    """Word a date as in "3 Mar 2031", whatever the locale."""
     year, month, number = map(int, str(date)[:10].split("-"))
     return f"{number} {_MONTHS.split()[month - 1]} {year}"
 
 
 def count(value: float) -> str:
-    """An expected number of events."""
+    """Word an expected number of events."""
     return figure(round(value, 1), 2 if value < 100 else 3)
 
 
@@ -52,33 +52,34 @@ class Terms:
         return f"{text} {self.unit.removesuffix('s') or 's' if text == '1' else self.unit}"
 
     def money(self, value: float, digits: int = 2) -> str:
-        """A sign such as $ goes before the number, and a code such as EUR after it."""
+        """Word an amount. A sign such as $ goes before it, and a code such as EUR after it."""
         if not math.isfinite(value):
             return "no limit"
-        sign, text = "−" * bool(value < 0), figure(abs(value), digits)
+        sign = "−" if value < 0 else ""
+        text = figure(abs(value), digits)
         if self.currency[-1:].isalpha():
             return f"{sign}{text}\u00a0{self.currency}"
         return f"{sign}{self.currency}{text}"
 
     def scale(self, advice: Advice) -> float:
-        """From a cost rate to the amount that `per` names."""
+        """Give the factor from a cost rate to the amount that `per` names."""
         return self.year * in_service(advice) if self.year else self.stretch
 
     def per(self, advice: Advice) -> str:
         size = in_service(advice)
         if not self.year:
-            return f"per {self.time(self.stretch)}" + " for each unit" * (size > 1)
+            return f"per {self.time(self.stretch)}" + (" for each unit" if size > 1 else "")
         which = "" if size == advice.log.n_systems else " in service"
-        return "a year" + f" for the {size:,} units{which}" * (size > 1)
+        return f"a year for the {size:,} units{which}" if size > 1 else "a year"
 
     def ahead(self, advice: Advice) -> str:
-        """The time that the forecast covers, as in "the next year"."""
+        """Word the time that the forecast covers, as in "the next year"."""
         found = advice.forecast
         if self.year and math.isclose(found.times[-1], self.year, rel_tol=0.005):
             return f"the year to {day(found.dates[-1])}" if found.dates else "the next year"
         if found.dates:
             return f"the time to {day(found.dates[-1])}"
-        each = " of each unit" * (advice.log.n_systems > 1)
+        each = " of each unit" if advice.log.n_systems > 1 else ""
         return f"the next {self.time(found.times[-1], 3)}{each}"
 
 

@@ -61,7 +61,7 @@ def _names(value: Any) -> Iterator[str]:
 
 
 def without_code(note: str) -> str:
-    """Less the sentences that name a keyword or a class. Names from the log stay as they are."""
+    """Drop the sentences that name a keyword or a class. Names from the log stay as they are."""
     if isinstance(note, Note) and note.code == "point_assumed":
         return f"{note.partition(';')[0]}."
     names = sorted(set(_names(list(getattr(note, "values", {}).values()))), key=len, reverse=True)
@@ -80,7 +80,7 @@ def without_code(note: str) -> str:
 
 
 def instruction(note: Note, terms: Terms) -> str:
-    """A policy's words, with the page's unit."""
+    """Word a policy with the page's unit."""
     if note.code in ("at_virtual_age", "at_intensity"):
         note = Note(note.code, **note.values | {"unit": terms.unit})
         text = note.replace("virtual age", "age, less what repairs and services have taken off,")
@@ -90,7 +90,8 @@ def instruction(note: Note, terms: Terms) -> str:
     if note.code == "periodic" and note.values["cycles"] == 1:
         return f"Replace each unit at an age of {terms.time(note.values['threshold'], 3)}."
     if note.code == "replace_at_failure" and note.values["threshold"] == float("inf"):
-        if (n := note.values["cycles"]) == 1:
+        n = note.values["cycles"]
+        if n == 1:
             return "Replace a unit when it fails."
         if n < float("inf"):
             return f"Repair a unit's first {plural(n - 1, 'failure')}, and replace it at the next."
@@ -200,7 +201,7 @@ _OWN: dict[str, Callable[..., str]] = {
 
 
 def worded(notes: Iterable[str], terms: Terms, *codes: str) -> list[str]:
-    """Those of the notes that such a reader can use; only those with the `codes`, if given."""
+    """Word the notes that such a reader can use; only those with the `codes`, if given."""
     found = []
     for note in notes:
         if not isinstance(note, Note) or (codes and note.code not in codes):

@@ -21,10 +21,6 @@ def labelled(ax: Any, xlabel: str, ylabel: str) -> Any:
     return ax
 
 
-def in_unit(name: str, unit: str | None) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
 def expect(value: object, kind: type, verb: str) -> None:
     if not isinstance(value, kind):
         raise ModelError(f"expected the result of rc.{verb}; got {value!r:.60}")

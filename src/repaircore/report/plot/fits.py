@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from repaircore import _checks
+from repaircore._remedies import Remedy
 from repaircore.data.events import FAILURE, PM
 from repaircore.data.log import EventLog
 from repaircore.engine.history.likelihood import Likelihood
@@ -17,12 +18,12 @@ from repaircore.inference.fitting.factors import Factors
 from repaircore.inference.fitting.fit import Fit, as_fit
 from repaircore.inference.fitting.intervals import normal_quantile
 from repaircore.models.base import as_model
+from repaircore.report.layout import headed
 from repaircore.report.plot.axes import (
     DATA,
     MARK,
     MODEL,
     QUIET,
-    in_unit,
     labelled,
 )
 from repaircore.report.plot.lettering import lettered
@@ -30,7 +31,7 @@ from repaircore.report.plot.lettering import lettered
 
 @lettered
 def factors(fit: Fit, *, mode: str | None = None, ax: Any = None) -> Any:
-    """Each system's frailty with its 90% range, the worst first. At most 40 systems.
+    """Plot each system's frailty with its 90% range, for the worst 40 systems at most.
 
     If each mode has its own factors, name the `mode`.
 
@@ -60,7 +61,7 @@ def factors(fit: Fit, *, mode: str | None = None, ax: Any = None) -> Any:
     if not isinstance(found, Factors):
         found = found[_checks.one_of("mode", mode, found)]
     elif mode is not None:
-        raise ModelError("this fit has one factor for all modes: leave mode= out")
+        raise ModelError(f"this fit has one factor for all modes: leave {Remedy('mode')} out")
     names = list(found)[:40]
     label = "System" if len(names) == len(found) else f"System (worst 40 of {len(found):,})"
     ax, lines = (
@@ -77,7 +78,7 @@ def factors(fit: Fit, *, mode: str | None = None, ax: Any = None) -> Any:
 
 
 def _due_in_counts(machine: Part, history: History) -> Any:
-    """The failures expected in each row, with a frailty at its mean as the row begins."""
+    """Find the failures expected in each row, with a frailty at its mean as the row begins."""
     areas = Likelihood(machine, history).trace()[2]
     steps = np.where(history.seen, [history.action == FAILURE, areas], 0)
     before = np.cumsum(steps, axis=1) - steps
@@ -87,7 +88,7 @@ def _due_in_counts(machine: Part, history: History) -> Any:
 
 @lettered
 def cumulative(fit: Fit, *, ax: Any = None) -> Any:
-    """The failures by age, over all systems, against the intensity integrated along their records.
+    """Plot all systems' failures by age, against the intensity integrated along their records.
 
     The difference has mean 0 and a variance equal to the integral, which gives the 90% band.
 
@@ -111,7 +112,8 @@ def cumulative(fit: Fit, *, ax: Any = None) -> Any:
     """
     log = as_fit(fit).log
     ages = np.linspace(0, log.time.max(), max(20, min(400, 2_000_000 // log.n_systems)))
-    if grouped := log.rows.grouped.any():  # both lines rise only when a count is made
+    grouped = log.rows.grouped.any()
+    if grouped:  # both lines rise only when a count is made
         ages = np.unique(np.append(0, log.time))
     machine = fit.model.compile()
     whole, fitted = fit.history(), np.zeros(len(ages))
@@ -122,7 +124,9 @@ def cumulative(fit: Fit, *, ax: Any = None) -> Any:
     observed = np.searchsorted(np.sort(log.time[log.rows.code == FAILURE]), ages, side="right")
     width = normal_quantile(0.9) * np.sqrt(fitted)
     ax = labelled(
-        ax, in_unit("Age", log.unit), "Failures so far" + ", all systems" * (log.n_systems > 1)
+        ax,
+        headed("Age", log.unit),
+        "Failures so far, all systems" if log.n_systems > 1 else "Failures so far",
     )
     band = np.maximum(fitted - width, 0), fitted + width
     ax.fill_between(ages, *band, color=MODEL, alpha=0.2, linewidth=0, label="90% band")
@@ -148,7 +152,7 @@ def _along(model: Any, log: EventLog | None, system: object, line: int, name: st
     times = np.concatenate((np.linspace(start, end, 600)[1:], steps, np.nextafter(steps, np.inf)))
     times = np.unique(times[(times > start) & (times <= end)])
     values = machine.trace(times, history, system)[line]
-    ax = labelled(ax, in_unit("Age", log.unit), name)
+    ax = labelled(ax, headed("Age", log.unit), name)
     with np.errstate(over="ignore"):
         values = values if line else np.exp(values)
     again, watched = own.rows.resumes, np.ones(len(times), bool)
@@ -176,7 +180,7 @@ def _along(model: Any, log: EventLog | None, system: object, line: int, name: st
 def intensity(
     model: Any, log: EventLog | None = None, *, system: object = None, ax: Any = None
 ) -> Any:
-    """λ along one system's history, at a frailty of 1. A `Fit` has its own `log` by default.
+    """Plot λ along one system's history, at a frailty of 1. A `Fit` has its own `log`.
 
     Parameters
     ----------
@@ -207,7 +211,7 @@ def intensity(
 def virtual_age(
     model: Any, log: EventLog | None = None, *, system: object = None, ax: Any = None
 ) -> Any:
-    """The age at which the hazard is read; for parts in series, that of the newest.
+    """Plot the age at which the hazard is read; for parts in series, that of the newest.
 
     Parameters
     ----------
@@ -236,7 +240,7 @@ def virtual_age(
 
 @lettered
 def qq(fit: Fit, *, ax: Any = None) -> Any:
-    """The sorted time-rescaled residuals against the unit exponential's quantiles.
+    """Plot the sorted time-rescaled residuals against the unit exponential's quantiles.
 
     Parameters
     ----------
@@ -268,7 +272,7 @@ def qq(fit: Fit, *, ax: Any = None) -> Any:
 
 @lettered
 def profile(fit: Fit, parameter: str, *, level: float = 0.95, ax: Any = None) -> Any:
-    """The profile log-likelihood. The interval at `level` is where it lies above the line.
+    """Plot the profile log-likelihood. The interval at `level` is where it is above the line.
 
     Parameters
     ----------

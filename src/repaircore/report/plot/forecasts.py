@@ -7,12 +7,12 @@ import numpy as np
 
 from repaircore import _checks
 from repaircore.inference.backtesting.backtest import Backtest
+from repaircore.report.layout import headed
 from repaircore.report.plot.axes import (
     DATA,
     MARK,
     MODEL,
     expect,
-    in_unit,
     labelled,
 )
 from repaircore.report.plot.lettering import lettered
@@ -22,7 +22,7 @@ from repaircore.simulation.results import Forecast
 
 @lettered
 def forecast(forecast: Forecast, *, ax: Any = None) -> Any:
-    """A fan of the fleet's failures to come.
+    """Plot a fan of the fleet's failures to come.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def forecast(forecast: Forecast, *, ax: Any = None) -> Any:
     >>> ax = rc.plot.forecast(found)
     """
     expect(forecast, Forecast, "forecast")
-    label = in_unit(
+    label = headed(
         f"Time from {forecast.start[:10]}" if forecast.start else "Time ahead", forecast.unit
     )
     ax = labelled(ax, label, "Failures from now")
@@ -64,7 +64,7 @@ def forecast(forecast: Forecast, *, ax: Any = None) -> Any:
 
 @lettered
 def backtest(backtest: Backtest, *, cut: int | None = None, ax: Any = None) -> Any:
-    """The failures so far, with each cut's forecast and constant rate, and their final ranges.
+    """Plot the failures so far, with each cut's forecast and constant rate, and their ranges.
 
     `cut` picks one row of the table, counting from 0, and shows both ranges all the way.
 
@@ -95,7 +95,7 @@ def backtest(backtest: Backtest, *, cut: int | None = None, ax: Any = None) -> A
     )
     if cut is not None:
         trials = [trials[_checks.whole("cut", cut, 0, len(trials) - 1)]]
-    label = in_unit(CLOCKS[backtest.clock].capitalize(), None if dated else backtest.unit)
+    label = headed(CLOCKS[backtest.clock].capitalize(), None if dated else backtest.unit)
     ax, kind = labelled(ax, label, "Failures so far"), "M8[s]" if dated else float
     time, count = np.array(backtest.observed["time"], kind), backtest.observed["count"]
     begin, end = np.array(trials[0][1]["time"], kind)[[0, -1]]

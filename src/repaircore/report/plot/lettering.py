@@ -37,7 +37,8 @@ def _legible(text: Any) -> str:
     for character in dict.fromkeys(words.replace("\n", "")):
         if character.isprintable() and (character.isascii() or ord(character) in own):
             continue
-        if family := character.isprintable() and _family_with(character):
+        family = character.isprintable() and _family_with(character)
+        if family:
             text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), family])))
         else:
             words = words.replace(character, ascii(character)[1:-1])
@@ -62,7 +63,7 @@ def _without_tex() -> Iterator[None]:
 
 
 def lettered(draw: Callable[P, Any]) -> Callable[P, Any]:
-    """For a function that returns its axes. TeX is left out: it may be missing, and trips on %."""
+    """Wrap a function that returns its axes. TeX is left out: it may be missing, and trips on %."""
 
     @wraps(draw)
     def plot(*args: P.args, **options: P.kwargs) -> Any:
@@ -75,7 +76,8 @@ def lettered(draw: Callable[P, Any]) -> Callable[P, Any]:
         with _without_tex():
             ax = draw(*args, **options)
             names = ax.get_yticklabels()
-            if (shown := [*map(_legible, names)]) != [name.get_text() for name in names]:
+            shown = [*map(_legible, names)]
+            if shown != [name.get_text() for name in names]:
                 ax.set_yticks(ax.get_yticks(), shown)
             for own in set(ax.figure.axes) - others:  # with any colour bars
                 for text in own.findobj(Text):

@@ -10,6 +10,7 @@ from repaircore.data.events import FAILURE, PM, REPLACEMENT
 from repaircore.data.log import EventLog, as_log
 from repaircore.engine.history.lives import lives_of
 from repaircore.inference.diagnostics.nonparametric import MeanCumulative, MeanCumulatives
+from repaircore.report.layout import headed
 from repaircore.report.plot.axes import (
     DATA,
     GROUPS,
@@ -18,7 +19,6 @@ from repaircore.report.plot.axes import (
     QUIET,
     add_legend,
     expect,
-    in_unit,
     labelled,
     legend_label,
 )
@@ -26,9 +26,11 @@ from repaircore.report.plot.lettering import lettered
 
 _MOST_SYSTEMS = 200
 
+_MOST_COUNTS = 150  # the figures of more counted intervals would run together
+
 
 def counted_intervals(log: EventLog) -> list[tuple[Any, ...]]:
-    """The system, start, end and count of each interval whose failures were only counted."""
+    """List the system, start, end and count of each interval whose failures were only counted."""
     rows = log.rows.grouped
     since = log.rows.details.get("failed_after", log.time)
     columns = (column[rows].tolist() for column in (log.rows.owner, since, log.time))
@@ -37,7 +39,7 @@ def counted_intervals(log: EventLog) -> list[tuple[Any, ...]]:
 
 @lettered
 def events(log: EventLog, *, ax: Any = None) -> Any:
-    """A line for each system's time under watch, with its events. At most 200 systems.
+    """Plot a line for each system's time under watch, with its events, for 200 systems at most.
 
     Parameters
     ----------
@@ -58,7 +60,7 @@ def events(log: EventLog, *, ax: Any = None) -> Any:
     """
     size = min(as_log(log).n_systems, _MOST_SYSTEMS)
     label = "System" if size == log.n_systems else f"System (first {size} of {log.n_systems:,})"
-    ax = labelled(ax, in_unit("Age", log.unit), label)
+    ax = labelled(ax, headed("Age", log.unit), label)
     lives, owner, code = lives_of(log), log.rows.owner, np.minimum(log.rows.code, PM)
     last = np.flatnonzero(np.diff(lives.stretch, append=-1) != 0)
     ends = log.time[last] - (lives.end - lives.start), log.time[last]
@@ -76,18 +78,20 @@ def events(log: EventLog, *, ax: Any = None) -> Any:
         kinds.append(("unspecified", timed & (mode < 0), cross, QUIET))
     kinds += [("PM", code == PM, "o", MODEL), ("replacement", code == REPLACEMENT, "s", DATA)]
     for name, kind, marker, colour in kinds:
-        if (rows := kind & (owner < size)).any():
+        rows = kind & (owner < size)
+        if rows.any():
             style: dict[str, Any] = {
                 "markersize": 6 if size < 30 else 3,
                 "color": colour,
                 "label": legend_label(name),
             }
             ax.plot(log.time[rows], owner[rows], marker, **style, rasterized=rows.sum() > 2000)
-    if counts := [count for count in counted_intervals(log) if count[0] < size]:
+    counts = [count for count in counted_intervals(log) if count[0] < size]
+    if counts:
         system, start, end, _ = np.transpose(counts)
         style = {"color": MARK, "alpha": 0.35, "edgecolor": "white", "label": "failures counted"}
         ax.barh(system, end - start, min(0.6, 0.1 * size), start, **style)
-        for line, a, b, count in counts * (len(counts) <= 150):
+        for line, a, b, count in counts if len(counts) <= _MOST_COUNTS else ():
             ax.text((a + b) / 2, line, count, ha="center", va="bottom", fontsize="small")
     ticks = range(0, size, math.ceil(size / 20))
     ax.set_yticks(ticks, [log.systems[i][:30] for i in ticks], parse_math=False)
@@ -99,7 +103,7 @@ def events(log: EventLog, *, ax: Any = None) -> Any:
 
 @lettered
 def mcf(curves: Any, *, ax: Any = None) -> Any:
-    """The result of `rc.mcf` with its bounds: one curve, or one for each group.
+    """Plot the result of `rc.mcf` with its bounds: one curve, or one for each group.
 
     Parameters
     ----------
@@ -122,7 +126,7 @@ def mcf(curves: Any, *, ax: Any = None) -> Any:
         expect(curves, MeanCumulative, "mcf")
     groups = curves if isinstance(curves, MeanCumulatives) else {"": curves}
     first = next(iter(groups.values()))
-    ax = labelled(ax, in_unit("Age", first.unit), f"Mean cumulative {first.of}")
+    ax = labelled(ax, headed("Age", first.unit), f"Mean cumulative {first.of}")
     notes = {note.code for note in curves.notes}
     step = None if "counts_shared_out" in notes else "post"
     for i, (name, curve) in enumerate(groups.items()):

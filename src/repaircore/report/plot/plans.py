@@ -6,13 +6,13 @@ from typing import Any
 from repaircore._format import number
 from repaircore.errors import ModelError
 from repaircore.planning.plans import Plan
+from repaircore.report.layout import headed
 from repaircore.report.plot.axes import (
     DATA,
     MARK,
     MODEL,
     QUIET,
     expect,
-    in_unit,
     labelled,
 )
 from repaircore.report.plot.lettering import lettered
@@ -21,7 +21,7 @@ from repaircore.report.plot.tables import draw_table
 
 @lettered
 def policy(plan: Plan, *, ax: Any = None) -> Any:
-    """What a plan of `Optimal` does in each state: the wait, the action, and when to write off.
+    """Plot what a plan of `Optimal` does in each state: the wait, the action and any write-off.
 
     Parameters
     ----------
@@ -42,15 +42,17 @@ def policy(plan: Plan, *, ax: Any = None) -> Any:
     >>> ax = rc.plot.policy(found)
     """
     expect(plan, Plan, "optimize_policy")
-    if not (table := plan.policy.compile().table):
+    table = plan.policy.compile().table
+    if not table:
         raise ModelError(f"{plan.policy!r} doesn't go by a table of states: use plot.cost(plan)")
-    draw_table(ax := labelled(ax, "", ""), table, plan.unit)
+    ax = labelled(ax, "", "")
+    draw_table(ax, table, plan.unit)
     return ax
 
 
 @lettered
 def cost(plan: Plan, *, ax: Any = None) -> Any:
-    """The cost rate against the interval (or level, or count), with the optimum marked.
+    """Plot the cost rate against the interval (or level, or count), with the optimum marked.
 
     `Optimal` has no such lever, so its plan is drawn as by `policy`.
 
@@ -87,7 +89,7 @@ def cost(plan: Plan, *, ax: Any = None) -> Any:
     rows = sorted((row for row in rows if row[name] < math.inf), key=lambda row: row[name])
     label = name.replace("_", " ").capitalize().replace("Pm", "PM")
     timed = name in ("interval", "pm_interval", "replacement age")
-    ax = labelled(ax, in_unit(label, plan.unit if timed else None), "Cost rate")
+    ax = labelled(ax, headed(label, plan.unit if timed else None), "Cost rate")
     lowest: dict[float, float] = {}
     for row in rows:
         lowest[row[name]] = min(lowest.get(row[name], math.inf), row["cost_rate"])

@@ -64,7 +64,7 @@ def _map(ax: Any, table: DecisionTable, unit: str) -> None:
 
 
 def draw_table(ax: Any, table: DecisionTable, unit: str | None) -> None:
-    """The wait and the action by state. A failure goes by the state that a repair would leave."""
+    """Draw the wait and the action by state. A failure goes by the state after a repair."""
     suffix = f" ({unit})" if unit else ""
     virtual = not table.is_simple and (table.repair, table.pm) != (KEEPS, KEEPS)
     ax.set_xlabel(f"{'Virtual age' if virtual else 'Age'} after the last action{suffix}")

@@ -46,7 +46,7 @@ def _saving_range(low: float, high: float) -> str:
 
 
 def _likely(item: Outlook | Amount) -> tuple[str, str]:
-    """The mean, and its range in brackets."""
+    """Word the mean, and its range in brackets."""
     low, *_, high = item.quantiles.values()
     mean, first, last = (amount(x, (high - low) / 2) for x in (item.expected, low, high))
     return mean, f"(likely {first} to {last})"

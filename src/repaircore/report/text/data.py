@@ -30,12 +30,15 @@ def _log(log: EventLog) -> list[Block]:
         ranked = sorted(zip(log.modes, sizes, strict=True), key=lambda pair: -pair[1])
         blocks.append(Table(("mode", "failures"), ranked[:20]))
     for name in ("cost", "downtime"):
-        if (values := log.rows.details.get(name)) is not None:
+        values = log.rows.details.get(name)
+        if values is not None:
             given = plural(np.isfinite(values).sum(), "row")
             blocks.append(f"Total {name}: {figure(np.nansum(values), 5)}, from {given}.")
-    if counted := log.rows.grouped.sum():
+    counted = log.rows.grouped.sum()
+    if counted:
         blocks.append(f"Counted by interval, at unknown times: {plural(counted, 'failure')}.")
-    if gaps := len(log.rows.resumes):
+    gaps = len(log.rows.resumes)
+    if gaps:
         blocks.append(f"Gaps in watching: {gaps:,}.")
     if log.origins is not None:
         first, last = dates_at(start, log.origins, log.unit), dates_at(end, log.origins, log.unit)

@@ -23,14 +23,14 @@ def _title(ends: Intervals) -> str:
 
 
 def _estimate(value: float, stderr: float, low: float, high: float) -> list[object]:
-    """The error has two figures, and the others end at the place of its second."""
+    """Round the error to two figures, and the others to the place of its second."""
     value_cell, *ends = (to_error(x, stderr) for x in (value, low, high))
     return [value_cell, rounded(stderr, 2), *ends]
 
 
 @blocks_of.register(Fit)
 def fit_blocks(fit: Fit, intervals: Intervals | None = None) -> list[Block]:
-    """With these intervals, or else the Wald ones that the fit holds."""
+    """Lay out a fit with these intervals, or else with the Wald ones that it holds."""
     ends, log = fit.wald if intervals is None else intervals, fit.log
     remarks = [
         x for x in ends.notes if ends.method != "wald" or getattr(x, "code", "") == "narrow_wald"

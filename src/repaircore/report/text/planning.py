@@ -20,12 +20,12 @@ def _spread(rate: CostRate) -> float:
 
 
 def rate_text(rate: CostRate) -> str:
-    """To what its range, or else its standard error, leaves known."""
+    """Round a cost rate to what its range, or else its standard error, leaves known."""
     return known(rate.value, _spread(rate))
 
 
 def worded(plan: Plan) -> str:
-    """The instruction, as round as the range that costs within 1% of the best allows."""
+    """Word the instruction, as round as the range that costs within 1% of the best allows."""
     best = plan.policy.compile().threshold
     if not isinstance(best, float | int) or not math.isfinite(best):
         return plan.instruction(3)
@@ -59,7 +59,9 @@ def _causes(rate: CostRate, unit: str | None = None) -> list[Block]:
     if rate.repair_by_mode:
         modes = [(mode, Known(cost, spread)) for mode, cost in rate.repair_by_mode.items()]
         blocks.append(Table(("repairs of", "cost rate"), modes))
-    return blocks + [f"Availability: {100 * rate.availability:.4g}%"] * (rate.availability < 1)
+    if rate.availability < 1:
+        blocks.append(f"Availability: {100 * rate.availability:.4g}%")
+    return blocks
 
 
 @blocks_of.register
@@ -72,7 +74,7 @@ def _uncertainty(risk: Uncertainty, unit: str | None = None) -> list[Block]:
     interval, cost = span(*risk.interval), span(*risk.cost)
     rule = risk.policy.compile()
     name = "first time" if rule.is_schedule else rule.names[0]
-    best = f"the best {name} is {interval}, and " * (risk.interval[0] < math.inf)
+    best = f"the best {name} is {interval}, and " if risk.interval[0] < math.inf else ""
     return [
         f"Allowing for the fit's uncertainty ({risk.draws} draws): {best}this plan's cost rate is "
         f"{cost}, in {100 * risk.level:g}% of them. On average it costs "
@@ -84,8 +86,10 @@ def _uncertainty(risk: Uncertainty, unit: str | None = None) -> list[Block]:
 
 
 def findings(plan: Plan) -> list[str]:
-    """What the plan saves, and how much room there is around it."""
-    lines, idle, rule = [], plan.run_to_failure, plan.policy.compile()
+    """Say what the plan saves, and how much room there is around it."""
+    lines = []
+    idle = plan.run_to_failure
+    rule = plan.policy.compile()
     digits = 2 if plan.cost_rate.range else 3
     if idle == math.inf:
         lines.append("Running to failure would cost more and more, without bound.")
@@ -105,10 +109,10 @@ def findings(plan: Plan) -> list[str]:
 
 
 def details(plan: Plan, *remarks: str) -> list[Block]:
-    """The cost rate, any remarks on it, its causes, and the plan's rivals."""
+    """Lay out the cost rate, any remarks on it, its causes, and the plan's rivals."""
     blocks = [_headline(plan.cost_rate, plan.unit), *remarks, *_causes(plan.cost_rate, plan.unit)]
     if plan.ties:
-        more = f" and {len(plan.ties) - 3} more" * (len(plan.ties) > 3)
+        more = f" and {len(plan.ties) - 3} more" if len(plan.ties) > 3 else ""
         names = ", ".join(f"{policy:.3g}" for policy in plan.ties[:3])
         blocks.append(f"Too close to tell from it: {names}{more}.")
     if plan.ranking:

@@ -48,7 +48,7 @@ def _outlook(outlook: Outlook) -> list[Block]:
 
 
 def time_ahead(found: Forecast, digits: int = 5) -> str:
-    """As in "the next 365 days, to 2030-12-31"."""
+    """Word the time that a forecast covers, as in "the next 365 days, to 2030-12-31"."""
     until = f", to {period_ends(found)[-1]}" if found.dates else ""
     return f"the next {timed(found.times[-1], found.unit, digits)}{until}"
 
@@ -59,7 +59,7 @@ def _amount(item: Amount) -> list[Block]:
 
 
 def budget_blocks(found: Budget) -> list[Block]:
-    """Without the notes, which are the forecast's."""
+    """Lay out a budget without its notes, which are the forecast's."""
     blocks: list[Block] = [
         f"Budget for the fleet ({levels_of(found.failures)}):",
         Table.of(table_of(found)),
