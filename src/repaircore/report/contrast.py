@@ -24,7 +24,8 @@ def with_changes(instruction: str, advice: Advice) -> str:
     """Add to a plan's instruction what it leaves unsaid: that nothing changes, or services stop."""
     plan, current = advice.plan, advice.current
     if keeps_practice(advice):
-        return f"Keep to current practice. {instruction}"
+        says_so = plan and notes_coded(plan.notes, "keep_going")
+        return instruction if says_so else f"Keep to current practice. {instruction}"
     if plan and current and current.policy.compile().does_pm and not plan.policy.compile().does_pm:
         return f"Stop the planned services. {instruction}"
     return instruction
