@@ -18,9 +18,13 @@ from repaircore.planning.evaluators.base import PILOT
 from repaircore.planning.objective import Objective, Problem
 from repaircore.simulation.precision import extend
 
+HUGE, _TINY = 1e100, 1e-40  # past these, a rate came from the stand-ins for "endless" and "none"
+_LEAST_SIZE = 0.01  # of the gross costs and revenue: a net rate below it is no measure of an error
+SIGNIFICANT = 2  # standard errors, past which a difference is taken as real
+
 
 class Figures(NamedTuple):
-    """By count, or one row of that. With no replacement, a cycle runs from one PM to the next."""
+    """A column's figures by count, or at one. With no replacement, a cycle runs from PM to PM."""
 
     rate: Any
     stderr: Any
@@ -35,13 +39,15 @@ class Figures(NamedTuple):
 
 
 def tidy(rates: Floats) -> Floats:
-    """With infinity and 0 in place of what stood for them."""
-    return np.where(rates > 1e100, math.inf, np.where(np.abs(rates) < 1e-40, 0, rates))
+    """Put infinity and 0 in place of what stood for them."""
+    return np.where(rates > HUGE, math.inf, np.where(np.abs(rates) < _TINY, 0, rates))
 
 
 def _prices(objective: Objective, cycles: Tally, paths: int) -> Figures:
-    parts, lengths, batches = objective.split(cycles), objective.length(cycles), cycles.up.shape[1]
-    mean, length = Tally(cycles.values.sum(axis=2) / batches), lengths.sum(axis=1) / batches
+    parts, lengths = objective.split(cycles), objective.length(cycles)
+    batches = cycles.up.shape[1]
+    mean = Tally(cycles.values.sum(axis=2) / batches)
+    length = lengths.sum(axis=1) / batches
     if not mean.up.min() > 0:
         raise NoLongRun("it triggers without end, even on a new system: raise its level")
     split = parts.sum(axis=2) / (batches * length)
@@ -49,19 +55,20 @@ def _prices(objective: Objective, cycles: Tally, paths: int) -> Figures:
     noise = (parts.sum(axis=0) - rate[:, None] * lengths) / length[:, None]
     rate = tidy(rate)
     noise[rate == math.inf] = 0  # one mode may be noisy beside another's endless failures
-    # Where revenue all but cancels the costs, the net rate is no measure of an error.
-    size = np.maximum(np.abs(rate), 0.01 * np.abs(split).sum(axis=0))
+    size = np.maximum(np.abs(rate), _LEAST_SIZE * np.abs(split).sum(axis=0))
     ends = np.where(mean.replacements > 0, 1, np.maximum(mean.pms, 1e-30))
     lost = objective.costs.revenue_per_time * objective.pm_time * mean.pms / length
     return Figures(
-        *(rate, standard_error(noise), size, mean.up / length, length / ends),
-        *(
-            mean.repairs.sum(axis=0) / ends,
-            split[1] + lost,
-            split[2],
-            np.full(len(rate), paths),
-            noise,
-        ),
+        rate=rate,
+        stderr=standard_error(noise),
+        size=size,
+        availability=mean.up / length,
+        length=length / ends,
+        repairs=mean.repairs.sum(axis=0) / ends,
+        pm=split[1] + lost,
+        replacement=split[2],
+        paths=np.full(len(rate), paths),
+        noise=noise,
     )
 
 
@@ -76,8 +83,14 @@ def _within_limits() -> Iterator[None]:
         ) from None
 
 
+def at_count(rule: Rule, count: float) -> Rule:
+    """Give the rule that one count of a threshold stands for."""
+    keeps_cycles = rule.is_schedule or (rule.is_idle and count == math.inf)
+    return rule if keeps_cycles else rule.at(rule.threshold, count)
+
+
 class Column:
-    """Raises `NoLongRun` if the threshold has no price at some count."""
+    """It prices one threshold at some counts, and raises `NoLongRun` if any has no price."""
 
     def __init__(
         self,
@@ -95,19 +108,19 @@ class Column:
         self.prices = self._read()
 
     def rule_at(self, row: int) -> Rule:
-        rule, count = self.rule, self.counts[row]
-        keeps_cycles = rule.is_schedule or (rule.is_idle and count == math.inf)
-        return rule if keeps_cycles else rule.at(rule.threshold, count)
+        return at_count(self.rule, self.counts[row])
 
     def _read(self) -> Figures:
         found = _prices(self.problem.objective, self.evaluator.cycles(), self.evaluator.paths)
-        if (earlier := self.evaluator.earlier()) is None or found.rate[0] == math.inf:
+        earlier = self.evaluator.earlier()
+        if earlier is None or found.rate[0] == math.inf:
             return found
         if not self.evaluator.paths:  # no noise, so the whole change is the error
             shifted = self.problem.objective.rate(earlier)[:, 0]
             return found._replace(stderr=np.abs(shifted - found.rate))
         before = _prices(self.problem.objective, earlier, 0)
-        drift = np.abs(found.rate - before.rate) - 2 * standard_error(found.noise - before.noise)
+        noise = standard_error(found.noise - before.noise)
+        drift = np.abs(found.rate - before.rate) - SIGNIFICANT * noise
         return found._replace(stderr=np.hypot(found.stderr, np.maximum(drift, 0)))
 
     def sharpen(self, context: Context, paths: int, row: int = -1) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ from repaircore.costs import Costs, Durations, Prices
 from repaircore.data.columns import Floats
 from repaircore.engine.belief import Belief
 from repaircore.engine.context import Context, key_of
+from repaircore.engine.decision_table import DecisionTable
 from repaircore.engine.exact.long_run import Limit
 from repaircore.engine.fleet.paths import MAX_EVENTS, Paths
 from repaircore.engine.limits import Limits
@@ -22,9 +23,16 @@ from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
 from repaircore.models.base import Model, as_belief
 from repaircore.policies.base import Policy
-from repaircore.policies.kinds import as_policy
+from repaircore.policies.kinds import AtTimes, as_policy
 
 LONG_CYCLE = 50_000  # events. A search goes no further, and a level is taken never to trigger
+# Paths are worth running until a cycle whose cost varies by this many times its mean would be known
+# to `rtol`. A noisier rate comes from rare events, and no affordable effort would settle it.
+_NOISIEST = 3.0
+# Spreading n services over a life costs about 1 / (2 n) more than servicing all the time would. So
+# past this many, divided by `rtol`, more of them are tried only while they are seen to pay.
+_MANY_SERVICES = 0.5
+_CHEAP_PATHS = 2**16  # so many are always affordable
 MIN_AVAILABILITY = Remedy("min_availability", call="min_availability")
 
 
@@ -34,6 +42,10 @@ class Objective(Prices):
 
     horizon: float = math.inf
     limits: Limits = Limits()  # noqa: RUF009 (it is frozen)
+    # The tables of `down_times`, by repair time and count. Copies of an objective share them.
+    _down_times: list[tuple[Any, int, Floats]] = field(
+        default_factory=list, repr=False, compare=False
+    )
 
     def for_mode(self, mode: str) -> Self:
         """Price one failure mode as a machine of its own."""
@@ -69,6 +81,28 @@ class Objective(Prices):
         delays = self.durations.repair and self.needs_ledger(rule)
         return bool(rule.ties_parts or self.repair_times or delays)
 
+    def within_horizon(self, rule: Rule) -> Rule:
+        """Drop what a rule would do only at the horizon or past it, which was never weighed."""
+        end = self.last_moment
+
+        def reached(time: float) -> float:
+            return time if time < end else math.inf
+
+        if end == math.inf:
+            return rule
+        if rule.table:
+            table = rule.table
+            if table.is_simple:
+                interval, life, last_repair, keeps_due, failures = table.rules
+                times = reached(interval), reached(life), reached(last_repair)
+                return rule.at(DecisionTable.of_rules(*times, keeps_due, failures), 1)
+            return rule.at(replace(table, life=reached(table.life)), 1)
+        if not end <= rule.life < math.inf:
+            return rule
+        if rule.is_schedule:
+            return rule.at(tuple(time for time in rule.threshold if time < end), math.inf)
+        return rule.at(rule.threshold, math.inf) if rule.threshold < end else rule.at(math.inf, 1)
+
     def most_cycles(self, rule: Rule) -> float:
         """Find the highest count of a rule that is ever reached."""
         most = self.limits.most_cycles(rule)
@@ -86,15 +120,14 @@ class Objective(Prices):
         """Work out the time taken by the first 0, 1, ..., `count` repairs."""
         if self.repair_times is None:
             return self.durations.repair * np.arange(count + 1.0)
-        if count not in self._down_times:
-            gaps = self.repair_times.independent_gaps(count)
-            assert gaps is not None
-            self._down_times[count] = np.append(0, np.minimum(gaps.unbroken_means, 1e100).cumsum())
-        return self._down_times[count]
-
-    @cached_property
-    def _down_times(self) -> dict[int, Floats]:
-        return {}
+        for repair, size, times in self._down_times:
+            if repair is self.durations.repair and size == count:
+                return times
+        gaps = self.repair_times.independent_gaps(count)
+        assert gaps is not None
+        times = np.append(0, np.minimum(gaps.unbroken_means, 1e100).cumsum())
+        self._down_times.append((self.durations.repair, count, times))
+        return times
 
     @cached_property
     def eventual_repair_time(self) -> float:
@@ -116,6 +149,7 @@ class Problem:
     rtol: float = 1e-3  # that a rate is wanted to
     to_beat: float = math.inf  # a rate far above this needs less precision
     may_service: bool = True  # False to plan replacement alone
+    insists: bool = False  # whether `rtol` is to be met however many paths it takes
 
     @classmethod
     def of(
@@ -168,6 +202,10 @@ class Problem:
             and all(machine.has_pm for machine in self.belief.machines)
         )
 
+    def most_paths(self, rtol: float) -> float:
+        """Give the number of paths past which a rate is left less precise than `rtol`."""
+        return math.inf if self.insists else max((_NOISIEST / rtol) ** 2, _CHEAP_PATHS)
+
     def with_objective(self, **changes: Any) -> Self:
         return replace(self, objective=replace(self.objective, **changes))
 
@@ -207,7 +245,10 @@ class Problem:
 
     def checked_policy(self, policy: Any) -> Policy:
         """Check the `policy` argument of a planning verb."""
-        found = as_policy(policy).as_cycle()
+        found = as_policy(policy)
+        # Up to a horizon, a schedule that never replaces has a cost rate too.
+        if not (self.horizon < math.inf and isinstance(found, AtTimes) and found.replace is False):
+            found = found.as_cycle()
         rule = found.compile()
         self.belief.check_pm_kind(rule)
         for machine in self.belief.machines:
@@ -220,6 +261,18 @@ class Problem:
                 f"depends on the system's age: pass {Remedy('at_age')}"
             )
         return found
+
+
+def many_services(rtol: float) -> float:
+    """Give the number of services in a life past which more can hardly save `rtol`."""
+    return _MANY_SERVICES / rtol
+
+
+def policy_with(policy: Policy, rule: Rule) -> Policy:
+    """Give a policy the settings of a rule, which for a schedule include whether it replaces."""
+    if isinstance(policy, AtTimes) and rule.threshold:
+        policy = replace(policy, replace=rule.cycles == 1)
+    return policy.with_rule(rule)
 
 
 def least_availability(given: float | None, durations: Durations | None) -> float:

@@ -12,25 +12,34 @@ from repaircore import _checks
 from repaircore._remedies import Remedy
 from repaircore._results import Note, notes_coded
 from repaircore.costs import Costs, Durations
+from repaircore.engine.belief import Belief
 from repaircore.engine.context import Context
 from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
 from repaircore.inference.fitting.estimation import TRUSTED
 from repaircore.inference.fitting.fit import Fit
+from repaircore.planning.columns import SIGNIFICANT
 from repaircore.planning.dynamic.optimal import solve
-from repaircore.planning.objective import LONG_CYCLE, MIN_AVAILABILITY, Problem, least_availability
-from repaircore.planning.pricing import CostRate, dying_away, mean_life, price
-from repaircore.planning.race import Race
+from repaircore.planning.objective import (
+    LONG_CYCLE,
+    MIN_AVAILABILITY,
+    Problem,
+    least_availability,
+    policy_with,
+)
+from repaircore.planning.pricing import IDLE_RTOL, CostRate, dying_away, mean_life, price
 from repaircore.planning.results import Plan, plan_of
-from repaircore.planning.search import Search
+from repaircore.planning.search import Race, Search
 from repaircore.planning.surface import Surface
-from repaircore.planning.uncertainty import assess
 from repaircore.policies.base import Policy
 from repaircore.policies.optimal import Optimal
+from repaircore.simulation.expectation import EXACT
 
-# The cost of running to failure is only a yardstick, and is never priced more finely than this:
-# for one model, and over many draws.
-_IDLE_RTOL, _IDLE_RTOL_OF_DRAWS = 1e-3, 5e-3
+_IDLE_RTOL_OF_DRAWS = 5e-3  # as IDLE_RTOL; the draws themselves differ by far more
+_NEAR_BEST = 0.01  # the share over the best cost that `Plan.near_best` allows
+_ABOUT_AS_GOOD = 0.02  # the same for the note on many draws, whose best is less sharply known
+# What PM saves is told if it is over this share, so the plan without PM is found more finely.
+_PM_SAVES, _NO_PM_RTOL = 0.005, 2e-3
 
 
 def _table(race: Race) -> tuple[dict[str, Any], ...]:
@@ -54,8 +63,9 @@ def _remarks(search: Search, rate: CostRate) -> list[Note]:
     is_free = rule.threshold is None and rule.cycles is None
     if search.winner.rule.does_pm and is_free and race.problem.belief.is_certain:
         with contextlib.suppress(ModelError):
-            alone = Search(race.fresh(rtol=max(race.rtol, 2e-3)), rule.at(None, 1)).winner.price
-            if (saved := (alone.rate - rate.value) / (alone.size or math.inf)) > 0.005:
+            alone = Search(race.fresh(max(race.rtol, _NO_PM_RTOL)), rule.at(None, 1)).winner.price
+            saved = (alone.rate - rate.value) / (alone.size or math.inf)
+            if saved > _PM_SAVES:
                 notes.append(Note("pm_saves", without=float(alone.rate), share=float(saved)))
     if rate.availability < race.min_availability:
         notes.append(Note("barely_available", availability=rate.availability))
@@ -63,16 +73,15 @@ def _remarks(search: Search, rate: CostRate) -> list[Note]:
 
 
 def _about_as_good(search: Search) -> list[Note]:
-    """The intervals and lives of the calendars that cost at most 2% more than the best."""
+    """Give the intervals and lives of the calendars that cost little more than the best."""
     race, best = search.race, search.winner
     if race.problem.belief.is_certain or best.rule.is_schedule or best.rule.life == math.inf:
         return []
+    ceiling = best.score + _ABOUT_AS_GOOD * best.price.size
     near = [
         column.rule_at(row)
         for column in race.leaders
-        for row in np.flatnonzero(
-            race.scores(column) <= best.score + 0.02 * best.price.size
-        ).tolist()
+        for row in np.flatnonzero(race.scores(column) <= ceiling).tolist()
     ]
     lives = [min(rule.life, race.problem.limits.life) for rule in near]
     intervals = [rule.threshold for rule in near if rule.does_pm]
@@ -124,25 +133,28 @@ def best_plan(
         return optimal_plan(problem, policy, rtol, context)
     problem = problem.allowing(rule)
     race = Race(replace(problem, max_events=LONG_CYCLE), context, rtol, least)
-    search, fresh = Search(race, rule), problem.fresh(context)
-    winner, (status, limits) = search.winner, search.verdict()
-    rate, idle = price(fresh, winner.rule, rtol, context), None
+    search = Search(race, rule)
+    winner, fresh = search.winner, problem.fresh(context)
+    status, limits = search.verdict()
+    rate = price(fresh, winner.rule, rtol, context)
+    idle = None
     if winner.rule.is_idle:
         idle = rate.value
     elif search.idle:
-        idle = price(fresh, search.idle.rule, max(rtol, _IDLE_RTOL), context).value
+        idle = price(fresh, search.idle.rule, max(rtol, IDLE_RTOL), context).value
     elif problem.limits.bind:
         idle = _yardstick_rate(fresh, winner.rule, rate, rtol, context)
-    ties = sorted(race.rivals(winner, 2), key=lambda entry: entry.score)
+    rivals = sorted(race.rivals(winner, SIGNIFICANT), key=lambda entry: entry.score)
+    ties = dict.fromkeys(problem.objective.within_horizon(entry.rule) for entry in rivals)
     remarks = *_remarks(search, rate), *_about_as_good(search)
     return plan_of(
         problem,
-        policy.with_rule(winner.rule),
+        policy_with(policy, winner.rule),
         rate,
         status,
         table=_table(race),
-        ties=tuple(policy.with_rule(entry.rule) for entry in ties),
-        near_best=search.near_best(0.01),
+        ties=tuple(policy_with(policy, tie) for tie in ties if tie != winner.rule),
+        near_best=search.near_best(_NEAR_BEST),
         run_to_failure=idle,
         notes=(*search.notes, *limits, *remarks, *rate.notes),
     )
@@ -199,7 +211,7 @@ def optimize_policy(
     workers: int | None = None,
     executor: Any = None,
 ) -> Plan:
-    """The setting of `policy` with the least long-run cost per unit time.
+    """Find the setting of `policy` with the least long-run cost per unit time.
 
     Parameters
     ----------
@@ -243,7 +255,7 @@ def optimize_policy(
     rtol, least = _checks.fraction("rtol", rtol), least_availability(min_availability, durations)
     terms = durations, horizon, at_age, covariates
     with Context(rng, workers, executor, "searching") as context:
-        problem = Problem.of(model, costs, context.key("paths"), *terms)
+        problem = replace(Problem.of(model, costs, context.key("paths"), *terms), insists=True)
         by_mode = [costs.for_mode(mode) for mode in costs.modes] or [costs]
         if all(own == Costs(discount=costs.discount) for own in by_mode):
             raise ModelError("every cost is 0, so no policy is better than another: give the costs")
@@ -264,11 +276,12 @@ def optimize_policy(
                 "posterior or a bootstrap as the model"
             )
         if not problem.belief.is_certain:
-            risk = Surface.around(problem, searched, plan.policy, context).uncertainty()
-            return replace(plan, uncertainty=risk)
-        draws, remarks = model.draws(samples, context)
-        keys = (context.key("bootstrap plans", i) for i in range(len(draws)))
-        each = (Problem.of(x, costs, key, *terms) for x, key in zip(draws, keys, strict=True))
-        problems = [replace(own, max_events=LONG_CYCLE) for own in each]
-        risk = assess(problems, searched, plan.policy, least, remarks, context)
-        return replace(plan, uncertainty=risk)
+            surface = Surface.around(problem, searched, plan.policy, context, least)
+            return replace(plan, uncertainty=surface.uncertainty())
+        models, remarks = model.draws(samples, context)
+        # Without the log, the draws have no limits on a life, just as the fit has none.
+        draws = Problem.of(Belief.of(models), costs, context.key("bootstrap plans"), *terms)
+        draws = replace(draws, may_service=problem.allows_pm)
+        is_exact = plan.cost_rate.method == EXACT
+        surface = Surface.across(draws, searched, plan.policy, context, least, is_exact)
+        return replace(plan, uncertainty=surface.uncertainty(remarks))

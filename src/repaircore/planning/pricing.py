@@ -23,9 +23,10 @@ from repaircore.simulation.expectation import EXACT, SIMULATED, Estimate
 from repaircore.simulation.precision import Measured, until_precise
 
 QUADRATURE = "quadrature"
-_MUCH_DOWN_TIME = (
-    0.1  # of all the time: so much that costs nothing can make standing still look cheap
-)
+IDLE_RTOL = 1e-3  # running to failure is only a yardstick, and is never priced more finely
+_MUCH_DOWN_TIME = 0.1  # of all the time: if so much is free, standing still can look cheap
+# If one batch still makes this share of the variance after so many paths, more won't tame it.
+_ERRATIC_SHARE, _ERRATIC_PATHS = 0.25, 500_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,9 +70,10 @@ class CostRate(Estimate):
 
 
 def _is_erratic(column: Column) -> bool:
-    """Whether one batch of very many paths makes much of the noise, so that more won't tame it."""
+    """Tell whether a few rare cycles make most of the noise."""
     squares = column.prices.noise[0] ** 2
-    return column.evaluator.paths > 500_000 and bool(squares.max() > 0.25 * squares.sum())
+    is_lopsided = bool(squares.max() > _ERRATIC_SHARE * squares.sum())
+    return is_lopsided and column.evaluator.paths > _ERRATIC_PATHS
 
 
 def _notes(column: Column, rate: float, cycle: Tally) -> tuple[Note, ...]:
@@ -128,25 +130,28 @@ def price(problem: Problem, rule: Rule, rtol: float, context: Context) -> CostRa
     try:
         first_paths = 0 if is_certain else RANGE_PATHS
         column = Column(replace(problem, rtol=rtol), rule, [rule.actions], context, first_paths)
-        found = until_precise(measure, 0, rtol)
+        found = until_precise(measure, 0, rtol, problem.most_paths(rtol))
     except NoLongRun as why:
         raise ModelError(f"{rule.source!r} has no cost rate on this model: {why}") from None
     cycle = Tally(column.evaluator.cycles().values.mean(axis=(1, 2)))
     error = float(found.error) if found.value < math.inf else 0.0
+    notes = _notes(column, found.value, cycle)
+    if found.paths >= problem.most_paths(rtol) and error > rtol * found.size:
+        notes += (Note("rate_rough", share=error / found.size, rtol=rtol),)
     return CostRate(
         found.value,
         error,
         SIMULATED if found.paths else QUADRATURE if error else EXACT,
         found.paths,
         context.seed,
-        _notes(column, found.value, cycle),
+        notes,
         range=None if is_certain else ends(rates_by_draw(column)[0]),
         **figures_of(problem.objective, cycle),
     )
 
 
 def mean_life(rule: Rule, rate: CostRate, costs: Costs) -> float:
-    """By the calendar, or else from what replacements cost. 0 if that doesn't tell."""
+    """Read the mean life off the calendar, or off what replacements cost. It is 0 if unknown."""
     if rule.life < math.inf:
         return rule.life
     if not rate.split["replacement"] > 0:
@@ -156,13 +161,13 @@ def mean_life(rule: Rule, rate: CostRate, costs: Costs) -> float:
 
 
 def dying_away(problem: Problem) -> list[Note]:
-    """A caution, if the rate counts on the failures stopping."""
+    """Give a caution if the rate counts on the failures stopping."""
     try:
         limits = [own.long_run() for own in problem.machine.by_mode.values()]
     except (NoLongRun, ModelError):
         return []
     stops = any(isinstance(limit, Limit) and not any(limit.failures) for limit in limits)
-    return [Note("dies_away")] * stops
+    return [Note("dies_away")] if stops else []
 
 
 def cost_rate(
@@ -179,7 +184,7 @@ def cost_rate(
     workers: int | None = None,
     executor: Any = None,
 ) -> CostRate:
-    """What a policy costs per unit time: E[cost of a cycle] / E[length of a cycle].
+    """Work out what a policy costs per unit time: E[cost of a cycle] / E[length of a cycle].
 
     Parameters
     ----------
@@ -219,6 +224,7 @@ def cost_rate(
     with Context(rng, workers, executor, "pricing") as context:
         key = context.key("paths")
         problem = Problem.of(model, costs, key, durations, horizon, at_age, covariates)
+        problem = replace(problem, insists=True)
         rule = problem.checked_policy(policy).compile()
         found = price(problem.allowing(rule), rule, rtol, context)
     if not problem.limits.bind and rule.actions == math.inf:

@@ -16,6 +16,7 @@ from repaircore.engine.tally import BATCHES, Totals
 from repaircore.errors import ModelError
 
 _MOST_PATHS = 10**10  # which would take minutes: a smaller error is refused
+_TELLING_PATHS = 10**6  # from which an error is sure enough to refuse on
 _TASK = 4096  # paths that are worth handing to a worker
 _MARGIN = 1.15  # on the paths that seem to be needed, so that one more round is usually the last
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 32  # of the paths in a round, as an early error is rough
@@ -78,8 +79,13 @@ class Measured(NamedTuple):
     is_final: bool = False  # whether more paths would be of no use
 
 
-def until_precise(measure: Callable[[int], Measured], paths: int, rtol: float) -> Measured:
-    """Measure from this many paths, and then from more, until every error is within `rtol`."""
+def until_precise(
+    measure: Callable[[int], Measured], paths: int, rtol: float, most_paths: float = math.inf
+) -> Measured:
+    """Measure from this many paths, and then from more, until every error is within `rtol`.
+
+    At `most_paths` it stops, with the errors as they are.
+    """
     while True:
         found = measure(paths)
         if not found.paths:
@@ -87,11 +93,11 @@ def until_precise(measure: Callable[[int], Measured], paths: int, rtol: float) -
         # What happens on fewer than one path in so many may not have been seen at all.
         found = found._replace(error=np.hypot(found.error, found.size / found.paths))
         excess = float(np.max(found.error / (rtol * found.size + 1e-300)))
-        if found.is_final or not excess > 1:
+        if found.is_final or found.paths >= most_paths or not excess > 1:
             return found
-        needed = found.paths * excess**2
-        if needed > _MOST_PATHS and found.paths > 10**6:
+        needed = min(found.paths * excess**2, most_paths)
+        if needed > _MOST_PATHS and found.paths > _TELLING_PATHS:
             asked = Remedy("rtol", rtol, call=f"rtol={rtol:g}")
             raise ModelError(f"{asked} would take about {needed:.0e} paths: give a larger rtol")
         growth = min(max(_MARGIN * excess**2, _LEAST_GROWTH), _MOST_GROWTH)
-        paths = math.ceil(found.paths * growth / BATCHES) * BATCHES
+        paths = math.ceil(min(found.paths * growth, most_paths) / BATCHES) * BATCHES

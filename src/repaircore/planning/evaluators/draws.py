@@ -17,6 +17,9 @@ from repaircore.simulation.precision import Sample
 # A structure with fewer draws can't tell its best blend of the failures and their intensity. It
 # takes this share of the intensity, which is never far from the best.
 _FEW_DRAWS, _USUAL_BLEND = 32, 0.6
+# With fewer failures than this in a cycle, the paths see too few to count, and what comes after one
+# hardly matters. The intensity alone is then far the better measure.
+_RARE = 0.05
 _NEAR_CAP = 1 / 3  # of the cap: with so many failures on average, some lives will have reached it
 
 
@@ -24,6 +27,11 @@ class _PerTime(NamedTuple):
     rates: Tally  # by count and draw
     errors: Tally  # one sample of theirs
     length: Floats  # the mean of a cycle, by count
+
+
+def _best_share(link: Floats, spread: Floats) -> Floats:
+    """Find the share of the intensity that leaves the least noise, by regression."""
+    return np.asarray(np.clip(link / (spread + 1e-300), 0, 1))
 
 
 class Averaged(Evaluator):
@@ -62,14 +70,28 @@ class Averaged(Evaluator):
         return Totals(means, parts)
 
     def _blend(self, totals: Totals) -> None:
-        """The failures and the integrated intensity have one mean; a blend has the least noise."""
+        """Blend the failures with the integrated intensity, whose mean is the same."""
         sizes, excess = np.array(self._sizes), totals.failures - totals.exposure
+
+        def by_structure(values: Floats) -> Floats:
+            return np.add.reduceat(values, sizes.cumsum() - sizes, axis=-1)
+
         noise, control = (x[:, :, 0] - x[:, :, 1] for x in (totals.failures, excess))
-        link, spread = (
-            np.add.reduceat(x * control, sizes.cumsum() - sizes, axis=2) for x in (noise, control)
-        )
-        share = np.where(sizes >= _FEW_DRAWS, np.clip(link / (spread + 1e-300), 0, 1), _USUAL_BLEND)
-        share[..., [x.is_deterministic(self._rule) for x in self._problem.belief.machines]] = 1
+        link, spread = by_structure(noise * control), by_structure(control**2)
+        share = _best_share(link, spread)
+        is_few = sizes < _FEW_DRAWS
+        if self._problem.costs.discount:
+            # The discounted intensity may be far noisier than the failures, so no share is usual.
+            pooled = (x.sum(axis=-1, keepdims=True) for x in (link, spread))
+            share[..., is_few] = _best_share(*pooled)
+        else:
+            share[..., is_few] = _USUAL_BLEND
+            share[:, by_structure(totals.exposure.mean(axis=2)).sum(axis=0) < _RARE * sizes] = 1
+            share[..., [x.is_deterministic(self._rule) for x in self._problem.belief.machines]] = 1
+        if self._rule.table:
+            # A blend's noise is priced as repairs, which would be wrong where there are none.
+            repairs = by_structure((totals.failures - totals.fatal).sum(axis=2))
+            share[repairs < _RARE * by_structure(totals.failures.sum(axis=2))] = 0
         totals.failures[:] -= share.repeat(sizes, axis=2)[:, :, None] * excess
 
     def _halves(self) -> Tally:

@@ -31,18 +31,25 @@ from repaircore.planning.objective import Problem
 
 _FORGOTTEN = 16  # times 1/δ: what comes later is worth nothing
 _SETTLED = 1000  # times the wait for a first failure: a steady system has forgotten its start
+_NEGLIGIBLE = 4 * _FORGOTTEN  # the same for an exact rate, whose intensity may grow steeply
+_MOST_ACTIONS = 100_000  # on a calendar, as each needs a panel of the quadrature
+_PANEL = 2  # times 1/δ: the longest span over which the nodes follow the discount factor
+_BENDS = 0.25 ** np.arange(1, 9)  # shares of an interval, which close in on its start
+_TRIAL_LIVES = 64  # that show whether a table replaces at all
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def _calendar(rule: Rule, end: float) -> tuple[Floats, Mask]:
-    """The times of the actions before `end`, and whether each is a replacement."""
+    """List the times of the actions before `end`, and whether each is a replacement."""
     if rule.is_idle:
         return np.empty(0), np.empty(0, bool)
-    if rule.is_schedule:
+    if rule.is_schedule and rule.life == math.inf:
+        times = np.array(rule.threshold)
+    elif rule.is_schedule:
         lives = np.arange(math.ceil(end / rule.life))[:, None] * rule.life
         times = (lives + rule.threshold).ravel()
-    elif end / rule.threshold > 100_000:
-        raise NoLongRun("it acts over 100,000 times: lengthen its interval")
+    elif end / rule.threshold > _MOST_ACTIONS:
+        raise NoLongRun(f"it acts over {_MOST_ACTIONS:,} times: lengthen its interval")
     else:
         times = np.arange(1, end / rule.threshold + 1) * rule.threshold
     times = times[times < end]
@@ -50,27 +57,25 @@ def _calendar(rule: Rule, end: float) -> tuple[Floats, Mask]:
 
 
 def _exact(problem: Problem, rule: Rule, counts: Sequence[float], context: Context) -> Tally:
-    """Where Λ is the same on every path: ∫ exp(−δt) dΛ, by parts and then by quadrature."""
+    """Work out ∫ exp(−δt) dΛ, by parts and by quadrature, where Λ is the same on every path."""
     rate, repeats = problem.costs.discount, problem.horizon == math.inf and counts[0] < math.inf
     end = (
-        rule.life
-        if repeats
-        else min(problem.objective.last_moment, _FORGOTTEN * 4 / (rate or 1e-300))
+        rule.life if repeats else min(problem.objective.last_moment, _NEGLIGIBLE / (rate or 1e-300))
     )
-    times, replaces = _calendar(rule, end * (1 + 1e-9 * repeats))
+    times, replaces = _calendar(rule, end * (1 + 1e-9) if repeats else end)
     stops = times if repeats else np.array([end])
     edges = np.append(0.0, stops)
     if rate:  # panels end at the actions, and are short where Λ or the factor bends most
-        bends = np.append(0, times[:2])[:, None] + np.diff(np.append(0, [*times[:2], end]))[
-            :, None
-        ] * 0.25 ** np.arange(1, 9)
-        steps = np.arange(0, min(end, _FORGOTTEN * 4 / rate), 2 / rate)
+        starts = np.append(0, times[:2])
+        bends = starts[:, None] + np.diff(np.append(starts, end))[:, None] * _BENDS
+        steps = np.arange(0, min(end, _NEGLIGIBLE / rate), _PANEL / rate)
         edges = np.unique(np.minimum([*edges, *times, *steps, *bends.ravel()], edges[-1]))
     half = np.diff(edges)[:, None] / 2
-    nodes = np.column_stack((edges[:-1, None] + half * (1 + _NODES[: 8 * bool(rate)]), edges[1:]))
+    order = len(_NODES) if rate else 0  # with no discount, Λ at the edges is all that is needed
+    nodes = np.column_stack((edges[:-1, None] + half * (1 + _NODES[:order]), edges[1:]))
     totals = problem.paths(rule)[0].at_times(nodes.ravel()).without_failures(context.poll)
     worth = np.exp(-rate * nodes) * np.minimum(totals.exposure.reshape(nodes.shape), ENDLESS)
-    inner = np.cumsum((half * _WEIGHTS[: 8 * bool(rate)] * worth[:, :-1]).sum(axis=1))
+    inner = np.cumsum((half * _WEIGHTS[:order] * worth[:, :-1]).sum(axis=1))
     repairs = (worth[:, -1] + rate * inner)[np.searchsorted(edges, stops) - 1]
     up, factors = problem.objective.present_value(stops), np.exp(-rate * times)
     if repeats:
@@ -95,7 +100,9 @@ def _span(problem: Problem, rule: Rule, context: Context) -> float:
     (job,) = problem.belief.system.in_turn(rule, span, problem.key)
     job = replace(job, max_events=problem.max_events)
     if table:
-        first_lives = Totals(job.at_cycles(1).sums(0, 64, context.poll, batches=64), job.n_parts)
+        first_lives = Totals(
+            job.at_cycles(1).sums(0, _TRIAL_LIVES, context.poll, batches=_TRIAL_LIVES), job.n_parts
+        )
         return 0.0 if first_lives.time.max() < 0.5 * span else min(span, forgotten)
     try:  # one path shows that sooner than a pilot would
         job.counts(0, 1, context.poll)

@@ -18,7 +18,7 @@ from repaircore.simulation.precision import Sample
 
 Evaluate = Callable[[Problem], Evaluator]
 # Nodes of the quadrature over a factor, and the share of a mean below which one is left out: where
-# the rest is exact, and where it is simulated. A variance above 1 needs twice as many of the latter.
+# the rest is exact, and where it is simulated. A variance above 1 doubles the latter.
 _EXACT_NODES, _SIMULATED_NODES = (40, 1e-14), (10, 1e-6)
 _OWN_NODES, _MOST_OWN_FACTORS = 6, 3  # of each part that has its own factor: they multiply up
 

@@ -19,7 +19,7 @@ _SLACK = 0.1  # of the lead of the best so far, that a loser's error may be as w
 
 
 def by_quadrature(problem: Problem, rule: Rule, counts: Sequence[float]) -> Evaluator | None:
-    """Give None if there is no equation, or no grid is fine enough for the counts that could win."""
+    """Solve the equation, if there is one and a grid is fine enough for the likely winners."""
     machine, objective, top = problem.machine, problem.objective, int(counts[-1])
     if not rule.is_periodic or objective.repair_times or machine.modes:
         return None

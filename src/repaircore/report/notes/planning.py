@@ -33,6 +33,10 @@ sentences(
     "longer may be cheaper still.",
     grid_coarse="The finest grid leaves an error of about {share:.2%} in the cost, which is more "
     "than was asked for.",
+    rate_rough="The cost comes from rare events, so its standard error is {share:.2%} of it, and "
+    "not the {rtol:.2%} that was aimed for.",
+    choice_rough="The simulation couldn't tell the best few settings apart, so another may be "
+    "cheaper by more than the {rtol:.2%} that was aimed for.",
     draws_unplanned="{draws} draws had no finite best policy and are left out.",
 )
 
