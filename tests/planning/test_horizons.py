@@ -29,7 +29,7 @@ def test_a_replacement_that_the_horizon_comes_before_is_never_replacing(kind):
 
 def test_a_schedule_that_never_replaces_costs_what_a_late_replacement_does():
     late, never = rc.AtTimes([600, 1200, 2500]), rc.AtTimes([600, 1200], replace=False)
-    rates = [rc.cost_rate(MODEL, x, COSTS, horizon=2000).value for x in (late, never)]
+    rates = [rc.cost_rate(MODEL, x, COSTS, horizon=2000, rng=0).value for x in (late, never)]
     assert rates[0] == pytest.approx(rates[1])
 
 

@@ -33,6 +33,7 @@ _NOISIEST = 3.0
 # past this many, divided by `rtol`, more of them are tried only while they are seen to pay.
 _MANY_SERVICES = 0.5
 _CHEAP_PATHS = 2**16  # so many are always affordable
+FORGOTTEN = 16  # times 1/δ: what comes later is worth nothing
 MIN_AVAILABILITY = Remedy("min_availability", call="min_availability")
 
 
@@ -66,6 +67,11 @@ class Objective(Prices):
     def last_moment(self) -> float:
         """Nothing is done at the horizon, though rounding may put an action just before it."""
         return self.horizon * (1 - 1e-12)
+
+    @property
+    def reach(self) -> float:
+        """The time past which the discount leaves nothing of a cost."""
+        return FORGOTTEN / self.costs.discount if self.costs.discount else math.inf
 
     @property
     def has_down_time(self) -> bool:

@@ -220,11 +220,12 @@ class Race:
             return False
         paths = {entry: int(entry.column.prices.paths[entry.row]) for entry in [best, *rivals]}
         fewest = min(filter(None, paths.values()), default=0)
-        most = min(self.problem.most_paths(self.rtol) / _PATH_GROWTH, _MAX_PATHS)
-        self.is_undecided = fewest >= most
+        columns = dict.fromkeys(entry.column for entry in paths if paths[entry] == fewest)
+        round_paths = _PATH_GROWTH * fewest * len(columns)
+        self.is_undecided = fewest >= _MAX_PATHS or round_paths > self.problem.most_paths(self.rtol)
         if not fewest or self.is_undecided:
             return False
-        for column in dict.fromkeys(entry.column for entry in paths if paths[entry] == fewest):
+        for column in columns:
             last = max(entry.row for entry in paths if entry.column is column)
             row = min(last + 1, len(column.counts) - 1)
             try:
@@ -536,6 +537,9 @@ class Family:
             return False
         columns = [entry.column if entry else None for entry in found]
         gaps = _open_gaps(self.race, np.array(positions), columns)
+        if self.rule.by_time:  # what is done past the discount's reach changes nothing
+            reach = self.race.problem.objective.reach
+            gaps = [i for i in gaps if math.exp(positions[i]) < reach]
         for i in gaps:
             paths = min(int(entry.price.paths) for entry in found[i : i + 2] if entry)
             self._visit((positions[i] + positions[i + 1]) / 2, min(paths, _MIDPOINT_PATHS))

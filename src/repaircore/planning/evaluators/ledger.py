@@ -27,11 +27,10 @@ from repaircore.planning.evaluators.base import (
     rows_of,
     steady,
 )
-from repaircore.planning.objective import Problem
+from repaircore.planning.objective import FORGOTTEN, Problem
 
-_FORGOTTEN = 16  # times 1/δ: what comes later is worth nothing
 _SETTLED = 1000  # times the wait for a first failure: a steady system has forgotten its start
-_NEGLIGIBLE = 4 * _FORGOTTEN  # the same for an exact rate, whose intensity may grow steeply
+_NEGLIGIBLE = 4 * FORGOTTEN  # times 1/δ, for an exact rate, whose intensity may grow steeply
 _MOST_ACTIONS = 100_000  # on a calendar, as each needs a panel of the quadrature
 _PANEL = 2  # times 1/δ: the longest span over which the nodes follow the discount factor
 _BENDS = 0.25 ** np.arange(1, 9)  # shares of an interval, which close in on its start
@@ -91,7 +90,7 @@ def _span(problem: Problem, rule: Rule, context: Context) -> float:
     """Find how long to follow a system that is never replaced; 0 for a table that does replace."""
     machine, table = problem.machine, rule.table
     settled = _SETTLED * machine.first_life[0]
-    forgotten = _FORGOTTEN / (problem.costs.discount or 1e-300)
+    forgotten = FORGOTTEN / (problem.costs.discount or 1e-300)
     if table and table.life < math.inf:
         return 0.0
     if not table and forgotten > settled and isinstance(machine.long_run(rule), Steady):
