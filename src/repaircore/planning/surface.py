@@ -324,7 +324,7 @@ class Surface:
     ) -> Self:
         """Keep each rule once, if it has a price and replaces within the longest life."""
         plan, life = chosen.compile(), problem.limits.life * (1 + 1e-9)
-        has_price = (prices.availability > 0).any(axis=1)
+        has_price = prices.availability.max(axis=1) > 0
         places: dict[Rule, int] = {}
         for place, rule in enumerate(prices.rules):
             if rule == plan:
@@ -385,7 +385,7 @@ class Surface:
                 continue
             shifts = {x: _position(self.rules[x]) - _position(rule) for x in near}
             bracket = np.array([shifts[curve[max(i - 1, 0)]], shifts[curve[: i + 2][-1]]])
-            known = np.ix_(near, draws)
+            known = np.ix_(np.array(near), draws)
             shift, rate = _least_on_curves(
                 np.array([*shifts.values()]), rates[known], margins[known], bracket
             )
