@@ -16,7 +16,7 @@ from repaircore.policies.optimal import Optimal
 
 
 def instruction(policy: Policy, keeps_going: bool, unit: str | None, digits: int) -> Note:
-    """A plan that `keeps_going` ends only because the log can't speak for later ages."""
+    """Put a policy in words. One that `keeps_going` ends only where the log can say no more."""
     rule = policy.compile()
     if isinstance(policy, Optimal):
         return policy.describe(unit, keeps_going)
@@ -100,14 +100,16 @@ class Plan(Result):
 
     @property
     def saving(self) -> float | None:
-        """As a share of the cost of running to failure; 1 if that grows without bound."""
+        """The share saved of the cost of running to failure; 1 if that grows without bound."""
         idle, rate = self.run_to_failure, self.cost_rate.value
         if self.status == "run_to_failure":
             return 0.0
-        return None if not idle else 1.0 if idle == math.inf else (idle - rate) / abs(idle)
+        if not idle:
+            return None
+        return 1.0 if idle == math.inf else (idle - rate) / abs(idle)
 
     def instruction(self, digits: int = 5) -> Note:
-        """The policy in words.
+        """Put the policy in words.
 
         Parameters
         ----------

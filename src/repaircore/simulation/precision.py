@@ -36,7 +36,7 @@ class Sample:
         return Totals(self.sums / (self.paths / self.batches), self.job.n_parts)
 
     def set_marks(self, count: int) -> None:
-        """Fewer marks save work from now on. With more, the paths are run afresh."""
+        """Change the number of marks. Fewer save work, and more run the paths afresh."""
         if count == self.job.marks.count:
             return
         if self.paths and count < self.job.marks.count:

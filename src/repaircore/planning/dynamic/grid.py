@@ -14,6 +14,13 @@ from repaircore.engine.exact.state_space import StateSpace
 from repaircore.planning.objective import Problem
 
 _CERTAIN = 16.0  # an integrated intensity by which a failure has come
+# The shortest wait has an integrated intensity of this share of the planned work's part in the
+# costs, within bounds that keep the waits neither too sparse nor too long.
+_SHORTEST_SHARE, _SHORTEST_BOUNDS = 0.02, (1e-7, 4e-3)
+_TRIAL_LOGS = np.arange(-36.0, 28.0, 2)  # of waits over a first life, which span any baseline
+_ROUGH_LEVELS = 24  # that bring those close enough for a second interpolation to be exact
+_LINE_GAP = 2000.0  # keeps lines apart in one interpolation, as a log lies within ±700
+_SAME_COST = 1e-7  # of the range of a state's costs: a wait that saves less isn't worth ending
 
 
 class Cells(NamedTuple):
@@ -39,7 +46,7 @@ class Places(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """By state, the best wait's place and whether a PM ends it; by cell, whether to repair."""
+    """It holds each state's best wait and whether a PM ends it, and the cells to repair in."""
 
     stop: Ints
     services: Mask
@@ -48,8 +55,8 @@ class Choice(NamedTuple):
 
 
 def _interpolate(levels: Floats, known: Floats, values: Floats) -> Floats:
-    """`np.interp` on each line. `known` rises along it, and lies within ±700."""
-    shift = 2000.0 * np.arange(len(known))[:, None]
+    """Apply `np.interp` to each line. `known` rises along it, and lies within ±700."""
+    shift = _LINE_GAP * np.arange(len(known))[:, None]
     known = np.maximum.accumulate(known, axis=1) + 1e-9 * np.arange(known.shape[1])
     wanted = np.clip(levels, known[:, :1], known[:, -1:]) + shift
     return np.interp(wanted, (known + shift).ravel(), np.broadcast_to(values, known.shape).ravel())
@@ -99,20 +106,22 @@ class Grid:
 
     @cached_property
     def waits(self) -> Floats:
-        """0, and then those over which the integrated intensity grows by equal factors."""
+        """The waits are 0, and then such that the integrated intensity grows by equal factors."""
         costs = self.problem.costs
         planned = min(costs.replacement, costs.pm if self.space.pm else math.inf)
-        least = np.clip(0.02 * planned / (costs.of_repair() + planned or 1), 1e-7, 4e-3)
+        least = np.clip(
+            _SHORTEST_SHARE * planned / (costs.of_repair() + planned or 1), *_SHORTEST_BOUNDS
+        )
         levels = np.linspace(math.log(least), math.log(_CERTAIN), self.levels)
-        logs = math.log(self.problem.machine.first_life[0]) + np.arange(-36.0, 28.0, 2)[None, None]
-        for wanted in (np.linspace(levels[0] - 1, levels[-1] + 1, 24), levels):
+        logs = math.log(self.problem.machine.first_life[0]) + _TRIAL_LOGS[None, None]
+        for wanted in (np.linspace(levels[0] - 1, levels[-1] + 1, _ROUGH_LEVELS), levels):
             areas = np.log(np.maximum(self._area(np.exp(logs)), 1e-300))
             known, values = (x.reshape(-1, x.shape[-1]) for x in (areas, logs))
             logs = _interpolate(wanted, known, values).reshape(*areas.shape[:2], -1)
         return np.concatenate((np.zeros((*logs.shape[:2], 1)), np.exp(logs)), axis=2)
 
     def cells(self, longest: float = math.inf) -> Cells:
-        """By Simpson's rule."""
+        """Integrate over the stretches between the waits, by Simpson's rule."""
         waits, rate = np.minimum(self.waits, longest), self.problem.costs.discount
         widths = np.diff(waits)
         survival, middle = (np.exp(-self._area(x)) for x in (waits, waits[..., 1:] - widths / 2))
@@ -123,14 +132,15 @@ class Grid:
         return Cells(waits, survival, so_far, np.maximum(gone - rate * time, 0), when)
 
     def places(self, ages: Floats, lines: Any = 0, diagonal: bool = False) -> Places:
-        """On the diagonal, the second number is the age too."""
+        """Place states among the nodes. On the diagonal, the second number is the age too."""
         place = np.minimum(grid_places(self.scale, self.step, ages), self.size - 1)
-        node, stride = np.minimum(place.astype(np.intp), self.size - 2), 1 + diagonal * self.size
+        node = np.minimum(place.astype(np.intp), self.size - 2)
+        stride = 1 + self.size if diagonal else 1
         low = node * stride + lines * self.size
         return Places(low, low + stride, np.broadcast_to(place - node, low.shape))
 
     def moves(self, cells: Cells) -> tuple[Places, Places]:
-        """The states that a repair in each cell leaves, and a PM after each wait."""
+        """Find the states that a repair in each cell leaves, and a PM after each wait."""
         space, ages, lines = self.space, self.ages[:, None], np.arange(self.lines)[:, None, None]
         by_pm = space.second == Second.PM_AGE
         anchors = self.ages[lines] if by_pm else np.zeros((1, 1, 1))
@@ -152,7 +162,7 @@ class Grid:
     def choose(
         self, cells: Cells, rate: float, repair: Floats, service: Floats, renew: tuple[Any, Any]
     ) -> Choice:
-        """The cheapest action in each state, if time earns `rate`.
+        """Choose the cheapest action in each state, if time earns `rate`.
 
         `repair` and `service` are what each costs, with all that follows it, in a cell and after a
         wait. `renew` is the same for a replacement, in a cell and after a wait.
@@ -166,13 +176,13 @@ class Grid:
         costs += cells.survival * np.minimum(service, renew[1])
         costs[..., 0][self._barred[1]] = math.inf
         stop, least = costs.argmin(axis=2), costs.min(axis=2)
-        stop[costs[..., -1] <= least + 1e-7 * np.ptp(costs[..., 1:], axis=2)] = self.levels
+        stop[costs[..., -1] <= least + _SAME_COST * np.ptp(costs[..., 1:], axis=2)] = self.levels
         stop[self.is_edge] = 0
         services = at(service < renew[1], stop) & ~self.is_edge
         return Choice(stop, services, repair <= renew[0], costs)
 
     def best_waits(self, cells: Cells, choice: Choice) -> Floats:
-        """Between the grid's own, by a parabola. Infinite, if a failure comes first anyway."""
+        """Refine the chosen waits by a parabola. One that a failure always ends is infinite."""
         stop = choice.stop
         inner = np.clip(stop, 2, self.levels - 1)
         low, middle, high = (at(choice.costs, inner + step) for step in (-1, 0, 1))
@@ -186,11 +196,12 @@ class Grid:
         runs_on = (waits[:, -2] == math.inf) & (margins[:, -2] > 0)
         waits[runs_on, -1] = math.inf
         steps = self.space.repair, self.space.pm or KEEPS
-        kinds, more = np.where(services, PM, REPLACEMENT), {"second": self.space.second} | more
+        kinds = np.where(services, PM, REPLACEMENT)
+        more.setdefault("second", self.space.second)
         return DecisionTable(waits, kinds, margins, self.scale, self.step, *steps, **more)
 
 
 def at(values: Any, stop: Ints) -> Any:
-    """Each state's value at its own wait."""
+    """Take each state's value at its own wait."""
     whole = np.broadcast_to(values, (*stop.shape, values.shape[-1]))
     return np.take_along_axis(whole, stop[..., None], axis=2)[..., 0]

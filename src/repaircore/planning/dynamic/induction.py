@@ -14,11 +14,16 @@ from repaircore.planning.dynamic.grid import Grid, Places, at
 from repaircore.planning.dynamic.iteration import rough_solution
 from repaircore.planning.objective import Problem
 
-_MOST_CELLS = 40_000_000  # over all the steps in time
+_MOST_CELLS = 40_000_000  # over all the steps in time, which takes some seconds
+_MOST_SWEEPS, _SWEEP_TOLERANCE = 40, 2e-4  # of a line, until it moves by so little of its step
+_OLDER = 2.5  # near the horizon a system is kept up to so much longer than it would be for ever
+_PAST_HORIZON = 1.1  # times the oldest age that can be reached, so that the edge never binds
+_STEPS_PER_EVENT, _STEP_BOUNDS = 3, (24, 2000)  # in time at first; they then double as needed
+_MOST_LEVELS = 160  # waits, past which the steps in time make the error
 
 
 def _lookup(places: Places, left: Floats, size: int) -> tuple[Places, Places, Floats]:
-    """Where a state falls in the lines on each side of a time left, which is in steps."""
+    """Find where a state falls in the lines on each side of a time left, which is in steps."""
     left = np.maximum(left, 0)
     line = np.maximum(np.ceil(left).astype(np.intp) - 1, 0)
     below = Places(places.low + line * size, places.high + line * size, places.share)
@@ -31,24 +36,27 @@ def _value(values: Floats, lookup: tuple[Places, Places, Floats]) -> Floats:
 
 
 def _induce(grid: Grid, steps: int, poll: Poll) -> DecisionTable:
-    """The table with the least expected cost."""
+    """Find the table with the least expected cost."""
     problem, costs, size = grid.problem, grid.problem.costs, grid.size
     objective, step = problem.objective, problem.horizon / steps
     durations = objective.durations.repair, objective.durations.pm
     factors, prices = [objective.decay(span) for span in durations], objective.net_of()
     repair, pm = prices.repair.item(), prices.pm
     values, waits = np.zeros((steps + 1, size)), np.full((steps + 1, size), math.inf)
-    services, times, longest = np.zeros(waits.shape, bool), step * np.arange(steps + 1), 0.0
+    services = np.zeros(waits.shape, bool)
+    times = step * np.arange(steps + 1)
+    longest = 0.0
     for k in range(1, steps + 1):
         poll()
         if longest < grid.waits.max():
-            cells = grid.cells(longest := times[k])
+            longest = times[k]
+            cells = grid.cells(longest)
             repaired, serviced = grid.moves(cells)
         after_repair = _lookup(repaired, k - (cells.when + durations[0]) / step, size)
         after_pm = _lookup(serviced, k - (cells.waits + durations[1]) / step, size)
         acts = cells.waits < times[k]  # nothing is done at the horizon
         values[k] = 2 * values[k - 1] - values[max(k - 2, 0)]
-        for _ in range(40):  # a wait shorter than a step leads back to this line
+        for _ in range(_MOST_SWEEPS):  # a wait shorter than a step leads back to this line
             new = [np.interp(times[k] - x, times, values[:, 0]) for x in (cells.when, cells.waits)]
             choice = grid.choose(
                 cells,
@@ -58,7 +66,8 @@ def _induce(grid: Grid, steps: int, poll: Poll) -> DecisionTable:
                 (costs.replacement + new[0], acts * (costs.replacement + new[1])),
             )
             before, values[k] = values[k].copy(), at(choice.costs, choice.stop)[0]
-            if np.abs(values[k] - before).max() <= 2e-4 * np.abs(values[k] - values[k - 1]).max():
+            moved = np.abs(values[k] - before).max()
+            if moved <= _SWEEP_TOLERANCE * np.abs(values[k] - values[k - 1]).max():
                 break
         waits[k] = np.where(at(acts, choice.stop), grid.best_waits(cells, choice), math.inf)[0]
         services[k] = choice.services[0]
@@ -73,23 +82,24 @@ def solve_to_horizon(
     cost: Callable[[DecisionTable], float],
     poll: Poll,
 ) -> tuple[DecisionTable, float]:
-    """The best table, and its error as a share of the cost.
+    """Find the best table, and its error as a share of the cost.
 
     A table is much nearer the best than the grid's own figure for it is, so `cost` judges it.
     """
     horizon, endless = problem.horizon, problem.with_objective(horizon=math.inf)
     found, _ = rough_solution(endless, space, rtol, poll)
-    # Near the horizon a system is kept longer than it would be for ever.
-    top = min(2.5 * found.grid.top, 1.1 * horizon * max(1, space.repair.q))
+    top = min(_OLDER * found.grid.top, _PAST_HORIZON * horizon * max(1, space.repair.q))
     grid = replace(found.grid, problem=problem, top=top)
-    steps = int(np.clip(3 * horizon * found.visits.sum(), 24, 2000))
+    steps = int(np.clip(_STEPS_PER_EVENT * horizon * found.visits.sum(), *_STEP_BOUNDS))
     table, error = _induce(grid, steps, poll), math.inf
     rate = cost(table)
     while error > rtol:
         size = 2 * grid.size - 1 if space.has_age else grid.size
-        grid, steps = replace(grid, size=size, levels=min(2 * grid.levels, 160)), 2 * steps
+        grid = replace(grid, size=size, levels=min(2 * grid.levels, _MOST_LEVELS))
+        steps *= 2
         if grid.size * grid.levels * steps > _MOST_CELLS and error < math.inf:
             break
-        before, rate = rate, cost(table := _induce(grid, steps, poll))
+        table = _induce(grid, steps, poll)
+        before, rate = rate, cost(table)
         error = (before - rate) / 2 / (abs(rate) or 1)
     return table, max(error, 0)

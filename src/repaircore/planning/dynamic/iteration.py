@@ -16,8 +16,17 @@ from repaircore.engine.tally import Tally
 from repaircore.planning.dynamic.grid import Grid, at
 from repaircore.planning.objective import Problem
 
-_DENSE = 300  # states
-_MOST_CELLS = 5_000_000
+_DENSE = 300  # states, up to which a dense solver is the quicker
+_MOST_CELLS = 5_000_000  # in a grid, which keeps its arrays to some hundreds of megabytes
+_MOST_ITERATIONS = 80  # a guard, since about ten are usual
+_SETTLED = 1e-5  # of the range of the values: a smaller change ends the iteration
+# The first grid is coarse and quick: its last age in first lives, and its ages, counts and waits.
+_FIRST_LIVES, _FIRST_AGES, _FIRST_COUNTS, _FIRST_LEVELS = 6, 25, 16, 40
+_FEWEST_AGES = 3  # for a state with no age, as interpolation needs an inside and an edge
+_MOST_WIDENINGS, _WIDER = 12, 4  # of the last age, by that factor: together ten million times
+_MOST_COUNTS, _MOST_LEVELS = 2048, 640  # past which more change no rate by a useful amount
+_NO_GAIN, _IDLE_WIDENINGS = 0.1, 2  # widening ends after so many gain under that share of `rtol`
+_WELL_USED = 0.8  # of the ages: a grid of which more are reached isn't worth narrowing
 _UNREACHED = 1e-6  # a state with less than this share of the visits
 
 
@@ -32,7 +41,7 @@ class Solution(NamedTuple):
 
 
 def _factor(size: int, rows: Ints, columns: Ints, entries: Floats) -> Callable[..., Floats]:
-    """A solver for the matrix with these entries, or with `True` for its transpose."""
+    """Make a solver for the matrix with these entries, or with `True` for its transpose."""
     if size > _DENSE:
         matrix = scipy.sparse.csc_matrix((entries, (rows, columns)), (size, size))
         lu = scipy.sparse.linalg.splu(matrix)
@@ -51,7 +60,7 @@ def iterate(grid: Grid, rate: float, values: Floats, poll: Poll) -> Solution:
     after_repair, after_pm = (
         objective.decay(x) * (1 - 1e-10) for x in (durations.repair, durations.pm)
     )
-    for _ in range(80):
+    for _ in range(_MOST_ITERATIONS):
         poll()
         prices = objective.net_of(rate)
         repair, pm = prices.repair.item(), prices.pm
@@ -90,7 +99,7 @@ def iterate(grid: Grid, rate: float, values: Floats, poll: Poll) -> Solution:
         found = solve(objective.cost(cycle).ravel())
         rate, found[0] = found[0] / grid.scale, 0
         change, values = np.abs(found - values).max(), found
-        if change <= 1e-5 * np.ptp(values) + 1e-12 * abs(rate) * grid.scale:
+        if change <= _SETTLED * np.ptp(values) + 1e-12 * abs(rate) * grid.scale:
             break
     visits = solve(np.eye(1, size)[0], True).reshape(grid.is_edge.shape) / grid.scale
     margins = repair + after_repair * values.reshape(visits.shape) - costs.replacement
@@ -101,7 +110,7 @@ def iterate(grid: Grid, rate: float, values: Floats, poll: Poll) -> Solution:
 
 
 def _carried(old: Solution, grid: Grid) -> Floats:
-    """Its values on another grid, as a first guess."""
+    """Carry a solution's values to another grid, as a first guess."""
     values, ages = old.values.reshape(old.visits.shape), old.grid.ages
     lines = np.minimum(np.arange(grid.lines), len(values) - 1)
     if grid.space.second == Second.PM_AGE:
@@ -116,29 +125,32 @@ def _on(grid: Grid, old: Solution, poll: Poll) -> Solution:
 def _widened(found: Solution, rtol: float, poll: Poll) -> tuple[Solution, bool]:
     """Move the grid's edges out until they no longer bind. Tells whether they still do."""
     idle = 0
-    for _ in range(12):
+    for _ in range(_MOST_WIDENINGS):
         grid, visits = found.grid, found.visits / found.visits.sum()
         values, replacement = found.values.reshape(visits.shape), grid.problem.costs.replacement
         # An edge binds where systems reach it, though just inside it they would have been kept.
         kept = values < replacement * (1 - 1e-9)
         older = grid.space.has_age and (visits[:, -1] * kept[:, -2]).sum() > _UNREACHED
         more = grid.space.second == Second.FAILURES and visits[-1] @ kept[-2] > _UNREACHED
-        if not (older or more) or idle == 2:
+        if not (older or more) or idle == _IDLE_WIDENINGS:
             return found, False
-        if more and grid.counts >= 2048:
+        if more and grid.counts >= _MOST_COUNTS:
             break
-        wider = replace(grid, top=grid.top * (4 if older else 1), counts=grid.counts * (1 + more))
+        wider = replace(
+            grid, top=grid.top * (_WIDER if older else 1), counts=grid.counts * (2 if more else 1)
+        )
         before, found = found.rate, _on(wider, found, poll)
-        idle = idle + 1 if before - found.rate < 0.1 * rtol * abs(before) else 0
+        idle = idle + 1 if before - found.rate < _NO_GAIN * rtol * abs(before) else 0
     return found, True
 
 
 def rough_solution(
     problem: Problem, space: StateSpace, rtol: float, poll: Poll
 ) -> tuple[Solution, bool]:
-    """On a coarse grid that reaches far enough. Tells whether its edge still binds."""
+    """Solve on a coarse grid that reaches far enough, and tell whether its edge still binds."""
     life, costs = problem.machine.first_life[0], problem.costs
-    grid = Grid(problem, space, 6 * life, 25 if space.has_age else 3, 16, 40)
+    ages = _FIRST_AGES if space.has_age else _FEWEST_AGES
+    grid = Grid(problem, space, _FIRST_LIVES * life, ages, _FIRST_COUNTS, _FIRST_LEVELS)
     guess = np.tile(costs.replacement * grid.ages / grid.top, grid.lines)
     first = iterate(grid, (costs.replacement / 3 + costs.of_repair()) / life, guess, poll)
     found, binds = _widened(first, rtol, poll)
@@ -146,10 +158,10 @@ def rough_solution(
 
 
 def _narrowed(found: Solution, poll: Poll) -> Solution:
-    """On a grid that ends just past the ages that are reached."""
+    """Solve again on a grid that ends just past the ages that are reached."""
     grid, reached = found.grid, found.visits / found.visits.sum() > _UNREACHED
     last = int(np.flatnonzero(reached.any(axis=0))[-1]) + 2
-    if not grid.space.has_age or last > 0.8 * grid.size:
+    if not grid.space.has_age or last > _WELL_USED * grid.size:
         return found
     return _on(replace(grid, top=grid.ages[last]), found, poll)
 
@@ -160,7 +172,7 @@ def refined(found: Solution, rtol: float, poll: Poll) -> tuple[Solution, float]:
     error = math.inf
     while error > rtol * abs(found.rate):
         size = 2 * grid.size - 1 if grid.space.has_age else grid.size
-        grid = replace(grid, size=size, levels=min(2 * grid.levels, 640))
+        grid = replace(grid, size=size, levels=min(2 * grid.levels, _MOST_LEVELS))
         if grid.lines * grid.size * grid.levels > _MOST_CELLS and error < math.inf:
             break
         before, found = found, _on(grid, found, poll)

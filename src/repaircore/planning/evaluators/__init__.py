@@ -22,7 +22,10 @@ from repaircore.planning.objective import Problem
 def evaluator_for(
     problem: Problem, rule: Rule, counts: Sequence[float], context: Context
 ) -> Evaluator:
-    """`counts` rise and are all finite, or else are just infinity. `rule` has the last of them."""
+    """Choose the quickest evaluator that applies.
+
+    `counts` rise and are all finite, or else are just infinity. `rule` has the last of them.
+    """
     if problem.horizon < math.inf and len(counts) > 1:
         each = [evaluator_for(problem, rule.at(rule.threshold, k), [k], context) for k in counts]
         return mixtures.Stacked(each, counts)

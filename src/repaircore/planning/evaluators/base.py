@@ -17,6 +17,7 @@ PILOT = 256  # paths: two for each batch, the fewest that give an error
 MAX_COUNT = 4096  # actions or failures in a cycle, each of which needs sums of its own
 # Rates of failure that stand for "without bound" and "next to none", and keep ratios defined.
 ENDLESS, VANISHING = 1e150, 1e-50
+_STALLED = 0.9  # of the first half of a span: a second half that is shorter was ended by a cap
 Rows = Sequence[int] | None  # the marks at which cycles end; None if they have no end
 
 
@@ -122,7 +123,7 @@ def late_window(objective: Objective, totals: Totals) -> Totals:
         spent = np.maximum(-late.weight, 1e-300).mean(axis=-1, keepdims=True)
         left = whole.weight.mean(axis=-1, keepdims=True)
         late = late.map(lambda values: whole.values + values * (left / spent))
-    stalled = (late.time < 0.9 * early.time).any(axis=1, keepdims=True)  # ended by a cap
+    stalled = (late.time < _STALLED * early.time).any(axis=1, keepdims=True)
     return late.map(lambda values: np.where(stalled, whole.values, values))
 
 

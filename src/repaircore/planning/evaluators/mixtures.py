@@ -91,7 +91,7 @@ def _per(totals: Floats, base: Floats) -> Floats:
 
 
 def over_modes(problem: Problem, rule: Rule, evaluate: Evaluate) -> Evaluator:
-    """Under the calendar the modes have the same planned work, and their repairs add up."""
+    """Add up the repairs of the modes, which under a calendar have the same planned work."""
 
     def planned(parts: list[Tally]) -> Floats:
         """Find the running time, the PMs and the replacements. A mode that explodes has none."""
@@ -143,7 +143,7 @@ def _at_factors(problem: Problem, logs: Floats, evaluate: Evaluate) -> list[Eval
 
 
 def never_replaced(problem: Problem, rule: Rule, evaluate: Evaluate) -> Evaluator:
-    """With no replacement a system keeps its factor, so the rate is the mean of each one's own."""
+    """Average the rate over the factor, which a system keeps if it is never replaced."""
     machine, objective = problem.machine, problem.objective
     plain = machine.given_factors([0.0] * len(machine.parts))
     middle = evaluate(problem.only(plain))

@@ -32,6 +32,11 @@ _MARKS, _EARLY, _LATE = 8, (1, 3), (3, 7)
 _MAX_STRIDE = 16384  # events, so that such a path stays well within the limit on them
 # How many times over a path must have forgotten its start, and the drift that its rates may have.
 _SIMULATED, _EXACT = (8, 1e-4), (24, 1e-9)
+_DRIFT_SIGMAS = 4  # standard errors that show a drift: several rates are tested, many times over
+_UNSEEN = 1e-3  # of all the events: a kind that the paths have hardly seen is no sign of drift
+_STRIDE_GROWTH = 4  # between tries, so that the shorter ones add a third to the work at most
+# From this stride on, paths that would get under this share of the way to forgetting are given up.
+_TELLING_STRIDE, _HOPELESS = 64, 0.1
 _MOST_TIMED_REPAIRS = 1000  # in a mean cycle, so that no path runs past the table of their times
 
 
@@ -71,7 +76,7 @@ class _SteadyState(Evaluator):
 def _from_paths(
     problem: Problem, rule: Rule, job: Paths, read: Callable[[Totals], Tally], context: Context
 ) -> Evaluator:
-    """One path is enough if failures leave the intensity as it is."""
+    """Evaluate by paths, of which one is enough if failures leave the intensity as it is."""
     if len(job.marks.down) or not problem.machine.is_deterministic(rule):
         return Simulated(job, read)
     totals = job.without_failures(context.poll)
@@ -124,9 +129,8 @@ def _has_settled(early: Totals, late: Totals, rtol: float) -> bool:
         events, span = np.concatenate((*window.failures, window.pms)), window.time.mean()
         rates.append(events.mean(axis=1) / span)
         noise.append((events - rates[-1][:, None] * window.time) / span)
-    change = np.abs(rates[1] - rates[0]) - 4 * standard_error(noise[1] - noise[0])
-    # An event that the paths have hardly seen is no sign of drift.
-    return bool(np.all(change <= rtol * rates[1] + 1e-3 * rtol * rates[1].sum()))
+    change = np.abs(rates[1] - rates[0]) - _DRIFT_SIGMAS * standard_error(noise[1] - noise[0])
+    return bool(np.all(change <= rtol * rates[1] + _UNSEEN * rtol * rates[1].sum()))
 
 
 def _forgotten(state: Steady, totals: Totals) -> float:
@@ -143,7 +147,8 @@ def _steady_state(problem: Problem, rule: Rule, state: Steady, context: Context)
     by_actions = exact or (rule.by_calendar and not rule.is_idle)
     job = replace(problem.paths(rule)[0], max_events=MAX_EVENTS)
     longest = 4 * _MAX_STRIDE if exact else min(_MAX_STRIDE, problem.max_events // _MARKS)
-    stride, (enough, drift) = 1 if by_actions else 4, _EXACT if exact else _SIMULATED
+    stride = 1 if by_actions else _STRIDE_GROWTH
+    enough, drift = _EXACT if exact else _SIMULATED
     while stride <= longest:
         paths = job.at_cycles(_MARKS, stride) if by_actions else job.at_events(_MARKS, stride)
         found = _SteadyState(objective, rule, paths, longest)
@@ -157,9 +162,9 @@ def _steady_state(problem: Problem, rule: Rule, state: Steady, context: Context)
         forgotten = _forgotten(state, totals)
         if _has_settled(early, late, drift) and forgotten >= enough:
             return Evaluator(cycles_of(objective, rule, late, None)) if exact else found
-        if stride >= 64 and forgotten * longest < 0.1 * enough * stride:  # it never will in time
+        if stride >= _TELLING_STRIDE and forgotten * longest < _HOPELESS * enough * stride:
             break
-        stride *= 4
+        stride *= _STRIDE_GROWTH
     if state.may_run_away:
         return steady(objective, [ENDLESS] * parts, 0.0)
     raise NoLongRun(

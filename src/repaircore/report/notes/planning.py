@@ -72,10 +72,8 @@ def about_as_good(
     intervals: list[float], lives: list[float], without_pm: bool, unit: str | None = None
 ) -> str:
     interval, life = (span(*ends) + (f" {unit}" if unit else "") for ends in (intervals, lives))
-    return (
-        f"Plans within 2% of the best have intervals from {interval} and lives from {life}."
-        + " One of them has no PM at all." * without_pm
-    )
+    text = f"Plans within 2% of the best have intervals from {interval} and lives from {life}."
+    return f"{text} One of them has no PM at all." if without_pm else text
 
 
 @words

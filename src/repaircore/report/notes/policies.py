@@ -45,8 +45,9 @@ def after_last_repair(threshold: float, cycles: float, unit: str | None) -> str:
 @words
 def replace_at_failure(threshold: float, cycles: float, unit: str | None) -> str:
     ending = "Never replace" if cycles == math.inf else f"Replace at failure number {cycles}"
-    service = f", and service after each {timed(threshold, unit)} without a failure"
-    return f"{ending}{service * (threshold < math.inf)}."
+    if threshold == math.inf:
+        return f"{ending}."
+    return f"{ending}, and service after each {timed(threshold, unit)} without a failure."
 
 
 @words
@@ -83,7 +84,7 @@ def by_rules(
     elif last_repair < math.inf:
         rules.append(f"After a failure past {timed(last_repair, unit)}, replace.")
     if life < math.inf:
-        rules.append(f"Replace at {timed(life, unit)}{' in any case' * bool(rules)}.")
+        rules.append(f"Replace at {timed(life, unit)}{' in any case' if rules else ''}.")
     if interval == math.inf:
         return " ".join(rules) or keep_going_with(None, unit)
     when = f"every {every}" if keeps_due else f"{every} after the last repair or service"
@@ -97,6 +98,6 @@ def at_times(threshold: Sequence[float], cycles: float, unit: str | None) -> str
     if not services:
         return f"R{ending[1:]}, with no PM."
     earlier = ", ".join(figure(time, 5) for time in services[:-1])
-    return (
-        f"Service at {earlier}{' and ' * bool(earlier)}{timed(services[-1], unit)}, and {ending}."
-    )
+    if earlier:
+        earlier += " and "
+    return f"Service at {earlier}{timed(services[-1], unit)}, and {ending}."
