@@ -1,16 +1,18 @@
 """Every public name has a NumPy-style docstring that fits it, and every example runs."""
 
+import ast
 import dataclasses
 import doctest
 import importlib
 import inspect
 import pkgutil
 import re
+from pathlib import Path
 
 import pytest
 
 import repaircore as rc
-from repaircore._results import Result
+from repaircore._results import Result, Tabular
 
 MODULES = [
     importlib.import_module(module.name)
@@ -44,7 +46,7 @@ def exported():
 def results():
     for module in MODULES:
         for _, cls in inspect.getmembers(module, inspect.isclass):
-            if issubclass(cls, Result) and cls is not Result:
+            if issubclass(cls, Result) and cls not in (Result, Tabular):
                 yield cls
 
 
@@ -128,3 +130,27 @@ def test_it_has_an_example(thing):
 def test_the_example_runs_after_importing_rc(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert not doctest.DocTestRunner(verbose=False).run(example).failed
+
+
+# An opening that leans on the name above it, as in "Of each gap." or "By kind.".
+FRAGMENT_WORDS = {"Of", "By", "And", "Or", "For", "With", "In", "As", "From", "To", "On", "Under"}
+
+
+def docstrings_in(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            text = ast.get_docstring(node)
+            if text:
+                yield node.body[0].lineno, text
+
+
+def test_no_docstring_opens_with_a_preposition_or_a_conjunction():
+    """Whole sentences may open so too, but each can be turned to put its subject or verb first."""
+    package = Path(rc.__file__).parent
+    fragments = [
+        f"{path.relative_to(package)}:{line}: {text.splitlines()[0]}"
+        for path in sorted(package.rglob("*.py"))
+        for line, text in docstrings_in(path)
+        if text.split()[0].rstrip(",") in FRAGMENT_WORDS
+    ]
+    assert not fragments, "\n".join(fragments)

@@ -214,7 +214,7 @@ class Prices:
 
     @cached_property
     def _by_cause(self) -> Floats:
-        """For each of the `CAUSES`, the price of each row of a `Tally`."""
+        """The price of each row of a `Tally`, for each of the `CAUSES`."""
         costs, modes = self.costs, self.modes or (None,)
         none = np.zeros(len(modes))
         rows = (

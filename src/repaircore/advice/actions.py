@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from repaircore._results import Note, Result, frame, notes_coded, plain
+from repaircore._results import Note, Tabular, notes_coded, plain, table_of
 from repaircore.advice.early_replacement import Early, can_weigh, early_replacements
 from repaircore.data.calendar import ages_at, dates_at
 from repaircore.data.columns import Floats, Ints, Mask
@@ -53,7 +53,7 @@ class Action(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Actions(Result):
+class Actions(Tabular):
     """An `Action` for each system, the most urgent first. Index it by place or by id.
 
     Attributes
@@ -86,15 +86,8 @@ class Actions(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Give plain values: `rows` has a dict for each system, with its dates as ISO text."""
-        rows = [
-            {k: str(x) if isinstance(x, datetime.date) else x for k, x in row._asdict().items()}
-            for row in self.rows
-        ]
+        rows = table_of(self).records()
         return plain({"rows": rows, "unit": self.unit, "notes": self.notes})
-
-    def to_frame(self) -> Any:
-        """Make a pandas DataFrame with a row for each system."""
-        return frame(list(self.rows))
 
 
 class Assignment(NamedTuple):

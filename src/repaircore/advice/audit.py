@@ -11,7 +11,7 @@ from repaircore.data.log import EventLog
 from repaircore.errors import RepaircoreError
 from repaircore.inference.backtesting.backtest import Backtest, backtest
 from repaircore.inference.comparison import Comparison
-from repaircore.inference.diagnostics.goodness import GoodnessOfFit, check
+from repaircore.inference.diagnostics.goodness import GoodnessOfFit, goodness_of_fit
 from repaircore.inference.diagnostics.hypotheses import HypothesisTest
 from repaircore.inference.diagnostics.trends import trend_test
 from repaircore.inference.fitting.fit import Fit, fit, reported_intervals
@@ -58,7 +58,8 @@ def audit(log: EventLog, comparison: Comparison, seed: int, workers: int | None)
         own = comparison.best
         if sample is not log:
             own = fit(own, sample, resolution=own.resolution, before_start=own.before_start)
-        return check(own, 99 if len(sample) < 1000 else 39, seed, workers)
+        samples = 99 if len(sample) < 1000 else 39
+        return goodness_of_fit(own, samples=samples, rng=seed, workers=workers)
 
     tests = (partial(trend_test, log, method) for method in ("laplace", "lewis-robinson"))
     return Audit(

@@ -95,10 +95,10 @@ def decide(problem: Problem, brief: Brief, context: Context) -> Decision:
     )
     if plan is None or searched is None:
         return Decision(plan, current, saving, notes=notes)
-    surface = Surface.around(problem, searched, plan.policy, context)
+    surface = Surface.around(problem, searched, plan.policy, context, brief.least_availability)
     if not plan.policy.compile().table:
         plan = replace(plan, uncertainty=surface.uncertainty())
-    # The rules around the plan aren't held to a least availability.
+    # A change of costs may not move a plan that a least availability holds in place.
     if brief.least_availability or len(surface.rules) == 1:
         return Decision(plan, current, saving, notes=notes)
     changes = tuple(what_would_change(surface, problem))

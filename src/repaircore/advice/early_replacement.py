@@ -24,7 +24,7 @@ _LIVES = 3  # mean lives, by which a plan with no fixed life has replaced nearly
 
 
 class Early(NamedTuple):
-    """By system, the wait for an early replacement and what it saves. It may be infinite."""
+    """Each system's wait for an early replacement, which may be infinite, and what it saves."""
 
     wait: Floats
     saving: Floats

@@ -21,7 +21,7 @@ Terms = tuple[Problem, Rule]  # a rule, and the problem within whose limits it i
 
 
 class Saving(float):
-    """As a number, it is the share of the cost of current practice that the plan saves.
+    """A number: the share of the cost of current practice that the plan saves.
 
     Where running earns revenue, that cost is what is spent and the revenue that down time loses.
 

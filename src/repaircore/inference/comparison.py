@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from repaircore import _checks
-from repaircore._results import Note, Result, frame, plain
+from repaircore._results import Note, Tabular, plain
 from repaircore.data.events import START
 from repaircore.data.log import EventLog, as_log
 from repaircore.engine.belief import DRAWS, Belief
@@ -34,7 +34,7 @@ _SLOW_ESS = 100  # enough for a posterior whose likelihood is slow
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Result):
+class Comparison(Tabular):
     """Models ranked on one log, from `compare`.
 
     In place of a model, it stands for all of them, averaged by their probabilities.
@@ -92,10 +92,6 @@ class Comparison(Result):
                 "notes": self.notes,
             }
         )
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(list(self.table))
 
 
 def _common_footing(models: list[Model], log: EventLog, before_start: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from repaircore._format import rounded
-from repaircore._results import Note, Result, frame, notes_coded, plain
+from repaircore._results import Note, Tabular, notes_coded, plain
 from repaircore.costs import Costs, Durations
 from repaircore.models.base import Model
 from repaircore.planning.objective import Problem
@@ -32,7 +32,7 @@ def instruction(policy: Policy, keeps_going: bool, unit: str | None, digits: int
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Plan(Result):
+class Plan(Tabular):
     """The best policy, from `optimize_policy`.
 
     Attributes
@@ -139,10 +139,6 @@ class Plan(Result):
             | {"ranking": [plan.to_dict() | {"table": []} for plan in self.ranking]}
             | {"table": self.table}
         )
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(list(self.table))
 
 
 def plan_of(problem: Problem, policy: Policy, rate: CostRate, status: str, **found: Any) -> Plan:

@@ -228,7 +228,7 @@ def _least_on_curves(
 
 
 class _Best(NamedTuple):
-    """For each draw: the place of its best rule, the stretch that is better still, and its rate."""
+    """Each draw's best rule by its place, the stretch that is better still, and its rate."""
 
     place: Ints
     stretch: Floats

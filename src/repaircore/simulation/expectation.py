@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from repaircore import _checks
 from repaircore._remedies import Remedy
-from repaircore._results import Note, Result, frame
+from repaircore._results import Note, Result, Tabular
 from repaircore.data.columns import Floats
 from repaircore.engine.belief import Belief
 from repaircore.engine.context import Context, key_of
@@ -63,7 +63,7 @@ class Estimate(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ExpectedFailures(Estimate):
+class ExpectedFailures(Estimate, Tabular):
     """An `Estimate` of the mean count of failures, from `expected_failures`.
 
     Attributes
@@ -79,10 +79,6 @@ class ExpectedFailures(Estimate):
     times: Any = None
     explosion_chance: Any = None
     by_mode: dict[str, "ExpectedFailures"] = field(default_factory=dict)
-
-    def to_frame(self) -> Any:
-        """Make a pandas DataFrame with a row for each time."""
-        return frame(columns_of(self))
 
 
 def columns_of(found: ExpectedFailures) -> dict[str, Any]:

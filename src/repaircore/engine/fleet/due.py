@@ -16,6 +16,7 @@ from repaircore.engine.decision_table import KEEPS, DecisionTable, Second, Step,
 from repaircore.engine.history.likelihood import Likelihood, history_for
 from repaircore.engine.history.lives import PresentLives
 from repaircore.engine.kernels import codes
+from repaircore.engine.parts.hazards import Family
 from repaircore.engine.parts.part import Action, Part, Term
 from repaircore.engine.rule import Rule
 
@@ -65,7 +66,7 @@ def table_state(
         Parameter("repair", repair.q, RETAINED),
         Parameter("pm", pm.q, RETAINED),
     ]
-    terms, service = (Term(codes.EXPONENTIAL, ("scale",)),), Action(pm.reach, "pm")
+    terms, service = (Term(Family.EXPONENTIAL, ("scale",)),), Action(pm.reach, "pm")
     part = Part("Optimal", settings, terms, (), Action(repair.reach, "repair"), {None: service})
     history = history_for(part, log, resolution, before_start)
     states = Likelihood(part, history).present_states(part.theta).T

@@ -7,6 +7,7 @@ that forgets; one that doesn't forget needs only their proportions.
 
 import numpy as np
 
+from repaircore._remedies import Remedy
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import FAILURE, PM, START
 from repaircore.data.log import EventLog
@@ -77,7 +78,8 @@ def unseen_pms(log: EventLog) -> tuple[Ints, Floats, Ints]:
     if events.max() > _MOST_LIVED or events.sum() > _MOST_LIVED_IN_ALL:
         raise ModelError(
             f"a simulated copy of this log would have to live through about {events.sum():.2g} "
-            'unwatched events: use profile intervals, or fit with before_start="untouched"'
+            "unwatched events: use profile intervals, or fit with "
+            f"{Remedy('before_start', 'untouched')}"
         )
     starts = np.flatnonzero((rows.code == START) & (log.time > 0))
     width = log.time[starts] - np.where(np.isin(starts, rows.offsets), 0, log.time[starts - 1])

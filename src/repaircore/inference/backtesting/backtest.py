@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from repaircore import _checks
-from repaircore._results import Note, Result, frame
+from repaircore._results import Note, Tabular
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import FAILURE
 from repaircore.data.log import EventLog, as_log
@@ -29,7 +29,7 @@ _POINTS = 40  # of each curve
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Backtest(Result):
+class Backtest(Tabular):
     """How earlier forecasts would have fared, from `backtest`.
 
     Attributes
@@ -67,10 +67,6 @@ class Backtest(Result):
     unit: str | None
     seed: int
     notes: tuple[Note, ...]
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(list(self.table))
 
 
 def sample_score(counts: Ints, observed: int) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from repaircore import _checks
 from repaircore._remedies import Remedy
-from repaircore._results import Note, Result, frame, plain
+from repaircore._results import Note, Tabular, plain
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog, as_log
 from repaircore.engine.belief import DRAWS, Belief, Ensemble
@@ -42,7 +42,7 @@ CAUTIONS = ("posterior_unsettled", "prior_alone", "far_covariate")  # that follo
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Posterior(Result):
+class Posterior(Tabular):
     """Draws of a model's parameters given a log, from `posterior`.
 
     Attributes
@@ -130,10 +130,6 @@ class Posterior(Result):
     def to_dict(self) -> dict[str, Any]:
         names = ("params", "samples", "log_evidence", "ess", "seed", "before_start", "notes")
         return plain({"model": repr(self.spec)} | {name: getattr(self, name) for name in names})
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(self.params)
 
 
 def _simulable(draws: Ensemble) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repaircore import _checks
-from repaircore._results import Note, Result, frame
+from repaircore._results import Note, Tabular
 from repaircore.data.columns import Floats
 from repaircore.errors import ModelError
 from repaircore.inference.fitting.fit import Fit
@@ -20,7 +20,7 @@ _NAMES = ("value", "intensity", "mtbf", "cumulative_mtbf")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ApproximateMean(Result):
+class ApproximateMean(Tabular):
     """The approximate mean count, from `approximate_mean`.
 
     Attributes
@@ -53,10 +53,6 @@ class ApproximateMean(Result):
             for end, values in zip(("low", "high"), self.bounds.get(name, ()), strict=False):
                 columns[f"{title} {end}"] = values
         return {title: np.ravel(values) for title, values in columns.items()}
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(self.columns())
 
 
 def _logs(model: ProportionalIntensity, times: Floats) -> Floats:

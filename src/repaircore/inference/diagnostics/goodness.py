@@ -77,21 +77,6 @@ class GoodnessOfFit(Result):
     notes: tuple[Note, ...]
 
 
-def check(
-    fit: Fit, samples: int, rng: Any, workers: int | None, executor: Any = None
-) -> GoodnessOfFit:
-    """Do the work of `goodness_of_fit`."""
-    values = residuals(as_fit(fit).model, fit.log, fit.resolution, fit.before_start)
-    with Context(rng, workers, executor, "bootstrap") as context:
-        again = refits(fit, samples, context, distances_of)
-    (cvm, ks), simulated = _distances(values), np.array(again.measures)
-    p = ((1 + np.sum(simulated >= (cvm, ks), axis=0)) / (1 + len(simulated))).tolist()
-    tied = np.count_nonzero(fit.log.rows.repeats) > _MANY_TIES * len(values)
-    cautions = [Note("ties_fail_checks")] if tied else []
-    notes = (*again.notes, *cautions, *fit.history().notes)
-    return GoodnessOfFit(values, cvm, p[0], ks, p[1], int(samples), context.seed, notes)
-
-
 def goodness_of_fit(
     fit: Fit,
     *,
@@ -126,4 +111,12 @@ def goodness_of_fit(
     >>> rc.goodness_of_fit(found, samples=99, rng=0).cvm_pvalue
     0.01
     """
-    return check(fit, samples, rng, workers, executor)
+    values = residuals(as_fit(fit).model, fit.log, fit.resolution, fit.before_start)
+    with Context(rng, workers, executor, "bootstrap") as context:
+        again = refits(fit, samples, context, distances_of)
+    (cvm, ks), simulated = _distances(values), np.array(again.measures)
+    p = ((1 + np.sum(simulated >= (cvm, ks), axis=0)) / (1 + len(simulated))).tolist()
+    tied = np.count_nonzero(fit.log.rows.repeats) > _MANY_TIES * len(values)
+    cautions = [Note("ties_fail_checks")] if tied else []
+    notes = (*again.notes, *cautions, *fit.history().notes)
+    return GoodnessOfFit(values, cvm, p[0], ks, p[1], int(samples), context.seed, notes)

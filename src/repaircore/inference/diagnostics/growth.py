@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repaircore import _checks
-from repaircore._results import Note, Result, frame
+from repaircore._results import Note, Tabular
 from repaircore.data.columns import Floats
 from repaircore.engine.context import seed_of
 from repaircore.engine.machine import Machine
@@ -25,7 +25,7 @@ _WINDOW = 0.03  # without a closed form, the rate at t is the mean over t (1 ± 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MeanTimeBetweenFailures(Result):
+class MeanTimeBetweenFailures(Tabular):
     """The MTBF at some ages, from `mtbf`.
 
     Attributes
@@ -56,10 +56,6 @@ class MeanTimeBetweenFailures(Result):
             for end, values in zip(("low", "high"), self.bounds.get(name, ()), strict=False):
                 columns[f"{name} {end}"] = values
         return {title: np.ravel(values) for title, values in columns.items()}
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(self.columns())
 
 
 def _is_poisson(machine: Machine) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from repaircore import _checks
 from repaircore._format import listing
 from repaircore._remedies import Remedy
-from repaircore._results import Note, Result, frame, plain
+from repaircore._results import Note, Tabular, plain
 from repaircore.data.columns import Floats, Ints, Mask, label
 from repaircore.data.events import END, FAILURE, START
 from repaircore.data.log import EventLog, as_log, modes_of
@@ -29,7 +29,7 @@ _FEW_LIVES = 8  # in a group
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MeanCumulative(Result):
+class MeanCumulative(Tabular):
     """A system's mean amount by each age, from `mcf`.
 
     Attributes
@@ -44,6 +44,8 @@ class MeanCumulative(Result):
         "failures", "cost" or "downtime".
     unit
         Of time, where it is known.
+    start
+        The age from which it counts: the youngest at which a system was watched.
     notes
         What was assumed, and what needs care.
     """
@@ -58,6 +60,7 @@ class MeanCumulative(Result):
     notes: tuple[Note, ...]
     of: str = field(default="failures", kw_only=True)
     unit: str | None = field(default=None, kw_only=True)  # of time
+    start: float = field(default=0.0, kw_only=True)
 
     def at(self, t: ArrayLike) -> tuple[Any, Any]:
         """Give the value and its standard error at any ages: those of the last step by then.
@@ -85,12 +88,8 @@ class MeanCumulative(Result):
         """Give the figures as a dict of arrays."""
         return {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
 
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(self.columns())
 
-
-class MeanCumulatives(Result, dict[str, MeanCumulative]):
+class MeanCumulatives(Tabular, dict[str, MeanCumulative]):
     """A dict of a `MeanCumulative` for each group, from `mcf`.
 
     Attributes
@@ -118,14 +117,6 @@ class MeanCumulatives(Result, dict[str, MeanCumulative]):
 
     def to_dict(self) -> dict[str, Any]:
         return plain({"curves": dict(self), **vars(self)})
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        tables = [
-            {"group": np.full(len(curve.time), name), **curve.columns()}
-            for name, curve in self.items()
-        ]
-        return frame({key: np.concatenate([table[key] for table in tables]) for key in tables[0]})
 
 
 class _Steps(NamedTuple):
@@ -354,7 +345,8 @@ def mcf(log: EventLog, *, of: str = "failures", by: Any = None, level: float = 0
 
     def curve(own: Ints, stretches: Mask, first: list[Note]) -> MeanCumulative:
         columns, more = _curve(lives, own, amounts, stretches, level, log.unit)
-        return MeanCumulative(*columns, level, (*first, *more), of=of, unit=log.unit)
+        start = float(lives.start[stretches].min())
+        return MeanCumulative(*columns, level, (*first, *more), of=of, unit=log.unit, start=start)
 
     if by is None:
         return curve(rows, everyone, notes)

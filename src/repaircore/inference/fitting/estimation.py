@@ -1,4 +1,4 @@
-"""From a model with free parameters and a log to estimates and a status."""
+"""The estimates of a model's free parameters on a log, and their status."""
 
 import math
 from typing import NamedTuple

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from repaircore._results import Result, frame, plain
+from repaircore._results import Tabular, plain
 from repaircore.engine.history.rows import History
 from repaircore.engine.machine import Machine
 
 
-class Factors(Result, dict[str, float]):
+class Factors(Tabular, dict[str, float]):
     """A dict by system, the worst first, of the mean of its `Frailty` factor.
 
     That is (k + n) / (k + Λ), with k = 1 / variance, given its history since it was new.
@@ -51,10 +51,6 @@ class Factors(Result, dict[str, float]):
 
     def to_dict(self) -> dict[str, Any]:
         return plain(dict(self))
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(self.rows())
 
 
 def factors_of(machine: Machine, history: History) -> Any:

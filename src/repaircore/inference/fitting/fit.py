@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from repaircore import _checks
 from repaircore._remedies import Remedy
-from repaircore._results import Note, Result, frame, plain
+from repaircore._results import Note, Tabular, plain
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog, as_log
 from repaircore.engine.context import Context
@@ -46,7 +46,7 @@ _QUICK_ROWS = 20_000  # above this, a report has Wald intervals, which are then 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Result):
+class Fit(Tabular):
     """A model fitted to a log, from `fit`.
 
     Attributes
@@ -143,7 +143,7 @@ class Fit(Result):
 
     @property
     def bic(self) -> float:
-        """With the number of failures as the size of the sample."""
+        """The BIC, with the number of failures as the size of the sample."""
         return self.n_params * math.log(max(self._failures, 1)) - 2 * self.loglik
 
     def confint(
@@ -236,11 +236,6 @@ class Fit(Result):
         names = ("params", "stderr", "loglik", "aic", "aicc", "bic", "status", "method", "notes")
         found = {"model": repr(self.structure)} | {key: getattr(self, key) for key in names}
         return plain(found | {"before_start": self.before_start, "factors": self.factors})
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        params, errors = self.params, [self.stderr.get(key) for key in self.params]
-        return frame({"parameter": [*params], "estimate": [*params.values()], "stderr": errors})
 
     def history(self) -> History:
         """Give the log's rows, as they were fitted."""

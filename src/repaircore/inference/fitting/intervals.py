@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from repaircore._results import Note, Result, frame, plain
+from repaircore._results import Note, Tabular, plain
 from repaircore.data.columns import Floats
 from repaircore.engine.history.likelihood import Scale
 from repaircore.inference.fitting.axes import Axis
@@ -19,7 +19,7 @@ _Errors = dict[str, float]  # standard errors, by key
 _SHORT_LOG = 200  # failures under which Wald intervals are much too narrow: docs/validation.md
 
 
-class Intervals(Result, dict[str, tuple[float, float]]):
+class Intervals(Tabular, dict[str, tuple[float, float]]):
     """A dict of (low, high) by parameter, from `confint`.
 
     Attributes
@@ -35,13 +35,9 @@ class Intervals(Result, dict[str, tuple[float, float]]):
     def to_dict(self) -> dict[str, Any]:
         return plain(dict(self))
 
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame([{"parameter": k, "low": lo, "high": hi} for k, (lo, hi) in self.items()])
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Profile(Result):
+class Profile(Tabular):
     """A profile log-likelihood, from `Fit.profile`.
 
     Attributes
@@ -55,10 +51,6 @@ class Profile(Result):
     parameter: str
     values: Floats
     loglik: Floats
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame({self.parameter: self.values, "loglik": self.loglik})
 
 
 def normal_quantile(level: float) -> float:

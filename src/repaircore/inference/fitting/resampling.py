@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from repaircore import _checks
-from repaircore._results import Note, Result, frame, plain
+from repaircore._results import Note, Tabular, plain
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog
 from repaircore.engine.belief import DRAWS, Belief
@@ -73,7 +73,7 @@ def refits(fit: "Fit", samples: int, context: Context, measure: Measure = None) 
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Bootstrap(Result):
+class Bootstrap(Tabular):
     """Refits of simulated logs, from `bootstrap`.
 
     Attributes
@@ -141,7 +141,3 @@ class Bootstrap(Result):
     def to_dict(self) -> dict[str, Any]:
         names = ("params", "stderr", "samples", "failed", "seed", "notes")
         return plain({name: getattr(self, name) for name in names})
-
-    def to_frame(self) -> Any:
-        """As a pandas DataFrame."""
-        return frame(self.params)

@@ -109,9 +109,8 @@ class Grid:
         """The waits are 0, and then such that the integrated intensity grows by equal factors."""
         costs = self.problem.costs
         planned = min(costs.replacement, costs.pm if self.space.pm else math.inf)
-        least = np.clip(
-            _SHORTEST_SHARE * planned / (costs.of_repair() + planned or 1), *_SHORTEST_BOUNDS
-        )
+        repair = costs.of_repair(*self.problem.machine.modes)  # it has one mode at most
+        least = np.clip(_SHORTEST_SHARE * planned / (repair + planned or 1), *_SHORTEST_BOUNDS)
         levels = np.linspace(math.log(least), math.log(_CERTAIN), self.levels)
         logs = math.log(self.problem.machine.first_life[0]) + _TRIAL_LOGS[None, None]
         for wanted in (np.linspace(levels[0] - 1, levels[-1] + 1, _ROUGH_LEVELS), levels):

@@ -51,7 +51,7 @@ def _factor(size: int, rows: Ints, columns: Ints, entries: Floats) -> Callable[.
 
 
 def iterate(grid: Grid, rate: float, values: Floats, poll: Poll) -> Solution:
-    """From a first guess, choose the best actions and evaluate them, until they stay the same."""
+    """Choose the best actions from a first guess, and evaluate them, until they stay the same."""
     problem, costs, cells = grid.problem, grid.problem.costs, grid.cells()
     repaired, serviced = grid.moves(cells)
     size, states = values.size, np.arange(values.size)
@@ -152,7 +152,8 @@ def rough_solution(
     ages = _FIRST_AGES if space.has_age else _FEWEST_AGES
     grid = Grid(problem, space, _FIRST_LIVES * life, ages, _FIRST_COUNTS, _FIRST_LEVELS)
     guess = np.tile(costs.replacement * grid.ages / grid.top, grid.lines)
-    first = iterate(grid, (costs.replacement / 3 + costs.of_repair()) / life, guess, poll)
+    repair = costs.of_repair(*problem.machine.modes)  # it has one mode at most
+    first = iterate(grid, (costs.replacement / 3 + repair) / life, guess, poll)
     found, binds = _widened(first, rtol, poll)
     return _narrowed(found, poll), binds
 

@@ -1,4 +1,4 @@
-"""For the analyst: the models, tests and parameters, as they print."""
+"""The analyst's appendix: the models, tests and parameters, as they print."""
 
 from collections.abc import Sequence
 

@@ -130,8 +130,7 @@ def mcf(curves: Any, *, ax: Any = None) -> Any:
     notes = {note.code for note in curves.notes}
     step = None if "counts_shared_out" in notes else "post"
     for i, (name, curve) in enumerate(groups.items()):
-        late = [note.values["age"] for note in curve.notes if note.code == "count_starts_late"]
-        time, style = np.append(late or 0, curve.time), {"color": GROUPS[i % len(GROUPS)]}
+        time, style = np.append(curve.start, curve.time), {"color": GROUPS[i % len(GROUPS)]}
         if len(groups) <= 4:
             band = np.append(0, curve.low), np.append(0, curve.high)
             ax.fill_between(time, *band, step=step, alpha=0.18, linewidth=0, **style)
