@@ -220,9 +220,11 @@ SCHEMA = {
     "AtFailureProbability": Record(policies.AtFailureProbability, **_AT_LEVEL),
     "AtTimes": Record(
         policies.AtTimes, times=tuple[float, ...], replace=bool | int | None, kind=KIND),
-    "Optimal": Record(Optimal, _optimal, kind=KIND, table=DecisionTable | None, rules=DecisionTable | None),
+    "Optimal": Record(
+        Optimal, _optimal, kind=KIND, table=DecisionTable | None, rules=DecisionTable | None),
     "Table": Record(
-        DecisionTable, _table, waits=list[list[float]], codes=list[list[int]], margins=list[list[float]],
+        DecisionTable, _table, waits=list[list[float]], codes=list[list[int]],
+        margins=list[list[float]],
         scale=float, step=float, repair=tuple[int, float], pm=tuple[int, float], second=int,
         horizon=float, life=float, grace=float, last_repair=float, keeps_due=bool),
     "Costs": Record(
