@@ -198,7 +198,7 @@ def _heeds_the_arguments(case, advice):
         yield "horizon is ignored"
     if "durations" in options and advice.current.durations != options["durations"]:
         yield "durations is ignored"
-    if "policy" in options and advice.plan and "practice_is_best" not in codes:
+    if "policy" in options and advice.plan and not {"practice_is_best", "left_out"} & set(codes):
         is_of_kind = isinstance(advice.plan.policy, type(options["policy"]))
         if not (is_of_kind or advice.plan.policy.compile().is_idle):
             yield "policy is ignored"

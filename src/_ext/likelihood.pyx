@@ -33,6 +33,10 @@ include "climb.pxi"
 include "shares.pxi"
 
 
+cdef enum:
+    DENSE_COVARIATES = 8  # up to so many, a vector loop over them all is the quicker
+
+
 cdef void evaluate(Sweep* w, const double* theta) noexcept nogil:
     """Leave the two halves of the log-likelihood, and of its gradient, in `w`."""
     cdef Py_ssize_t first = 0
@@ -100,10 +104,24 @@ cdef class Likelihood:
         w.ages = self.reserve(BLOCK * w.form.terms)
         w.age_slopes = self.reserve(BLOCK * w.form.codes)
         w.terms = <Stretches*>self.reserve(w.form.terms * sizeof(Stretches) // 8)
+        if w.covariates > DENSE_COVARIATES:
+            self.list_entries(np.asarray(z).T)
         if w.form.frail:
             self.list_lives()
         if w.form.hidden:
             w.beliefs = self.reserve(BELIEF_ROWS * (w.size + 1))
+
+    cdef int list_entries(self, by_row) except -1:
+        """A category of many levels is mostly zeros, and a pass should cost no more for them."""
+        rows, covariates = np.nonzero(by_row)
+        if len(rows) == 0 or len(rows) * DENSE_COVARIATES > by_row.size:
+            return 0
+        cdef int64_t[::1] row = rows.astype(np.int64), covariate = covariates.astype(np.int64)
+        cdef int64_t[::1] first = np.searchsorted(rows, np.arange(len(by_row) + 1)).astype(np.int64)
+        cdef double[::1] value = by_row[rows, covariates]
+        self.arrays += [first, row, covariate, value]
+        self.w.entries = Entries(&first[0], &row[0], &covariate[0], &value[0])
+        return 0
 
     cdef int list_lives(self) except -1:
         cdef Sweep* w = &self.w

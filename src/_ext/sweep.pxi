@@ -16,6 +16,13 @@ cdef struct Lives:  # for a frailty
     double* lost  # scratch space
 
 
+cdef struct Entries:  # the nonzero values of the covariates, row after row
+    const int64_t* first  # of each row, and the end. NULL if there are too few covariates to gain
+    const int64_t* row
+    const int64_t* covariate
+    const double* value
+
+
 cdef struct Sweep:
     Form form
     Py_ssize_t size
@@ -24,6 +31,7 @@ cdef struct Sweep:
     const int32_t* action
     const double* begin
     const double* z
+    Entries entries
     const double* watched  # the weight of the row's integral: 0 if it only moves the state
     const double* failed  # how many failures it adds
     const double* grouped  # 1 if those came at unknown times within it. NULL if none did
@@ -275,6 +283,39 @@ cdef void add_gain_slopes(
             add_gain_slope(w, OWN + j + 1, own[j] / own[j + 1], part, failed, area, n)
 
 
+cdef inline void add_covariates(
+    Sweep* w, const double* coefficients, Py_ssize_t first, int n, double* log_multiplier
+) noexcept nogil:
+    cdef Entries* e = &w.entries
+    cdef int64_t k
+    cdef int i, j
+    if e.first:
+        for k in range(e.first[first], e.first[first + n]):
+            log_multiplier[e.row[k] - first] += coefficients[e.covariate[k]] * e.value[k]
+        return
+    for j in range(w.covariates):
+        for i in range(n):
+            log_multiplier[i] += coefficients[j] * w.z[j * w.size + first + i]
+
+
+cdef inline void add_covariate_slopes(
+    Sweep* w, Py_ssize_t first, int n, const double* failed, const double* spent
+) noexcept nogil:
+    cdef Entries* e = &w.entries
+    cdef double values[BLOCK]
+    cdef int i, j, padded = whole_vectors(n), slot = w.slots - w.covariates
+    cdef int64_t k
+    if e.first:
+        for k in range(e.first[first], e.first[first + n]):
+            w.gained[slot + e.covariate[k]] += failed[e.row[k] - first] * e.value[k]
+            w.lost[slot + e.covariate[k]] += spent[e.row[k] - first] * e.value[k]
+        return
+    for j in range(w.covariates):
+        for i in range(padded):
+            values[i] = w.z[j * w.size + first + i] if i < n else 0
+        add_gain_slope(w, slot + j, 1, values, failed, spent, padded)
+
+
 cdef void sweep_block(Sweep* w, const double* theta, Py_ssize_t first, int n) noexcept nogil:
     cdef Form* f = &w.form
     cdef Stretches* s = w.terms
@@ -307,9 +348,7 @@ cdef void sweep_block(Sweep* w, const double* theta, Py_ssize_t first, int n) no
         span[i] = failed[i] = weight[i] = log_multiplier[i] = count[i] = last_failure[i] = 0
         for term in range(f.terms):
             w.ages[term * BLOCK + i] = 1
-    for j in range(w.covariates):
-        for i in range(n):
-            log_multiplier[i] += theta[w.slots - w.covariates + j] * w.z[j * w.size + first + i]
+    add_covariates(w, theta + w.slots - w.covariates, first, n, log_multiplier)
     add_gain(f, w.gain_terms, 1, count, last_failure, padded, log_multiplier)
     if f.speeds:  # in the faster clock the hazard is divided by the speed
         for i in range(padded):
@@ -404,7 +443,4 @@ cdef void sweep_block(Sweep* w, const double* theta, Py_ssize_t first, int n) no
     if f.gain or w.covariates:
         product(spent, weight, area, padded)
     add_gain_slopes(w, theta + OWN, count, last_failure, failed, spent, padded)
-    for j in range(w.covariates):
-        for i in range(padded):
-            work[0][i] = w.z[j * w.size + first + i] if i < n else 0
-        add_gain_slope(w, w.slots - w.covariates + j, 1, work[0], failed, spent, padded)
+    add_covariate_slopes(w, first, n, failed, spent)

@@ -203,7 +203,7 @@ def advise(
             belief,
             costs or Costs(repair=1),
             context.key("paths"),
-            durations if costs else None,
+            durations,
             horizon,
             at_age,
             system,

@@ -150,12 +150,26 @@ def _recommend(
     return plan, searched, notes
 
 
+def _chooses_a_life(problem: Problem, policy: Any) -> bool:
+    """Tell whether a search of this policy is free to say when a system is replaced."""
+    if not isinstance(policy, Policy):
+        return False
+    rule = problem.checked_policy(policy).compile()
+    if isinstance(policy, Optimal):
+        return not rule.table
+    return rule.cycles is None or (rule.threshold is None and rule.cycles != math.inf)
+
+
 def choose(problem: Problem, brief: Brief, context: Context) -> Choice:
     """Find the best plan of the policy given, or else of those that suit the log and the costs."""
-    if brief.policy is not None:
+    is_priced = problem.costs.replacement or not _chooses_a_life(problem, brief.policy)
+    if brief.policy is not None and is_priced:
         least = brief.least_availability
         return Choice(*plan_among(problem, brief.policy, brief.rtol, least, context), problem)
     problem, calendar, notes = _calendar_for(problem, brief.practice, context)
+    if brief.policy is not None:
+        why = "with no cost given for a replacement, it would replace all the time"
+        notes.append(Note("left_out", policy=repr(brief.policy), why=why))
     if calendar is None:
         return Choice(None, None, problem, tuple(notes))
     plan, searched, remarks = _recommend(problem, calendar, brief, context)

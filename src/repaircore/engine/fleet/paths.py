@@ -55,6 +55,12 @@ class Stops(NamedTuple):
         """Whether no failure can move an action."""
         return self.kind in (codes.NO_RULE, codes.PERIODIC, codes.TIMES)
 
+    @property
+    def ignores_parts(self) -> bool:
+        """Whether its actions need no part's state, so long as no failure comes."""
+        only_counts = self.kind == codes.AT_FAILURE and self.level == math.inf
+        return self.by_calendar or only_counts or self.kind == codes.BY_TABLE
+
 
 class Ledger(NamedTuple):
     """The terms on which totals are discounted. Repairs and PMs last exactly their means."""

@@ -255,7 +255,7 @@ class FleetRun:
 
     def _log_survival(self, group: Group, waits: Floats, part: int | None, poll: Poll) -> Floats:
         """Do so for one structure, by line of `waits` and case."""
-        if part is not None and self.stops.by_calendar:  # the other parts needn't run
+        if part is not None and self.stops.ignores_parts:  # the other parts needn't run
             alone = replace(group.starts, parts=[group.starts.parts[part]])
             group, part = Group(alone, [group.forms[part]], [np.inf], 0), None
         systems, draws = self._cases(group)
