@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repaircore._checks import is_number
-from repaircore._format import figure
 from repaircore._remedies import Remedy
 from repaircore.data import calendar
+from repaircore.data.clock import Clock, fleet_clock
 from repaircore.data.columns import Floats, Ints, Mask
 from repaircore.data.events import END, FAILURE, START
 from repaircore.data.log import EventLog
@@ -19,29 +19,6 @@ from repaircore.errors import DataError, ModelError
 
 _ENOUGH = 10  # failures to fit to, or half of a shorter log's
 _FEWEST = 4  # in a log that is cut by default
-
-
-class Clock(NamedTuple):
-    """One axis for all the systems, on which each is new at its offset.
-
-    `kind` is "age", "date", or "watch": the time since a system was first watched.
-    """
-
-    kind: str
-    offsets: Floats
-    epoch: Any = None  # the date at 0
-    unit: str | None = None
-
-    def labels(self, times: Floats) -> list[Any]:
-        """Give times as numbers, or dates as text."""
-        if self.kind != "date":
-            return times.tolist()
-        dates = calendar.dates_at(times, self.epoch, self.unit)
-        return [str(date).removesuffix("T00:00:00") for date in dates]
-
-    def name(self, time: float) -> str:
-        """Write a time as it stands in a sentence."""
-        return self.labels(np.array([time]))[0] if self.kind == "date" else figure(time, 5)
 
 
 class Windows(NamedTuple):
@@ -66,12 +43,6 @@ def windows_of(log: EventLog) -> Windows:
     return Windows(owner[first], opens[first], closes[last])
 
 
-def _calendar(log: EventLog) -> Clock:
-    epoch = np.min(log.origins).astype("M8[D]").astype("M8[s]")  # type: ignore[arg-type]
-    offsets = -calendar.ages_at(epoch, log.systems, log.origins, log.unit)
-    return Clock("date", offsets, epoch, log.unit)
-
-
 def _usual(log: EventLog) -> tuple[Clock, Floats]:
     """Cut from half the time watched, or later if that has too few failures, at even steps."""
     if log.n_failures < _FEWEST:
@@ -81,7 +52,7 @@ def _usual(log: EventLog) -> tuple[Clock, Floats]:
         )
     starts = log.rows.windows[0]
     clock = Clock("watch" if starts.any() else "age", -starts)
-    clock = _calendar(log) if log.origins is not None and calendar.seconds_in(log.unit) else clock
+    clock = fleet_clock(log) if log.origins is not None and calendar.seconds_in(log.unit) else clock
     times, windows = log.time + clock.offsets[log.rows.owner], windows_of(log)
     edges = np.array([windows.opens, windows.closes]) + clock.offsets[windows.owner]
     grid = np.linspace(edges.min(), edges.max(), 500)
@@ -114,7 +85,7 @@ def cut_times(log: EventLog, at: Any) -> tuple[Clock, Floats]:
     if len(dated) != 1 or any(isinstance(when, Mapping) for when in given):
         raise ModelError(f"at is {at!r:.60}; give one or more ages, or one or more dates")
     ages = np.array([calendar.ages_at(x, log.systems, log.origins, log.unit)[0] for x in given])
-    clock = _calendar(log) if dated.pop() else Clock("age", np.zeros(log.n_systems))
+    clock = fleet_clock(log) if dated.pop() else Clock("age", np.zeros(log.n_systems))
     return clock, np.unique(ages + clock.offsets[0])
 
 
