@@ -21,9 +21,9 @@ from repaircore.cli.log_options import PREFIX
 from repaircore.cli.subject import (
     Subject,
     assumptions,
-    candidates,
     find_subject,
     listed_models,
+    rank_usual,
     read_model,
     read_source,
     wrapped,
@@ -33,7 +33,6 @@ from repaircore.data.log import EventLog, log_columns
 from repaircore.data.writer import write_rows
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.backtesting.backtest import backtest
-from repaircore.inference.candidates import believed_models, default_models
 from repaircore.inference.comparison import compare
 from repaircore.inference.fitting.fit import Fit, as_fit, reported_intervals
 from repaircore.models.base import as_model
@@ -111,10 +110,10 @@ def run_fit(args: argparse.Namespace) -> Output:
 def run_compare(args: argparse.Namespace) -> Output:
     subject = Subject(None, read_source(args)[0])
     log = subject.needed_log
-    models = args.model and [wrapped(read_model(text, log), args) for text in args.model]
-    models = models or candidates(log, args, None)
-    ranked = compare(log, models and [*models], **assumptions(args), **_random(args))
-    return _with_log(subject, ranked)
+    if not args.model:
+        return _with_log(subject, rank_usual(log, args, None))
+    models = [wrapped(read_model(text, log), args) for text in args.model]
+    return _with_log(subject, compare(log, models, **assumptions(args), **_random(args)))
 
 
 def _with_log(subject: Subject, result: Any) -> Output:
@@ -166,7 +165,7 @@ def run_advise(args: argparse.Namespace) -> Output:
         check_target(args.actions)
         _check_output(args, args.actions)
     log = Subject(None, read_source(args)[0]).needed_log
-    advice = _advice(args, log, listed_models(log, args, believed_models), args.ahead)
+    advice = _advice(args, log, listed_models(log, args), args.ahead)
     actions = advice.actions
     rest = "--actions FILE writes them all"
     written: list[Block] = []
@@ -187,10 +186,9 @@ def run_advise(args: argparse.Namespace) -> Output:
 def run_backtest(args: argparse.Namespace) -> Output:
     log, saved = read_source(args)
     subject = Subject(None, log)
-    models = listed_models(subject.needed_log, args, default_models)
-    models = models and [*models]
+    models = listed_models(subject.needed_log, args)
     found = backtest(
-        saved if models is None else models[0] if len(models) == 1 else models,
+        saved if models is None else models,
         subject.needed_log,
         at=args.at and [parse_moment(text) for text in args.at],
         level=args.level,
@@ -314,7 +312,7 @@ def run_simulate(args: argparse.Namespace) -> Output:
 def _reported_models(args: argparse.Namespace, log: EventLog, saved: Any) -> tuple[Any, list[str]]:
     """Give the models to advise on, and notes on their choice."""
     if args.model or (saved is None and args.at_age is None):
-        return listed_models(log, args, believed_models), []
+        return listed_models(log, args), []
     subject = find_subject(args, _bounds_failures(args))  # only a series has a remainder to freeze
     return [subject.model], subject.notes
 

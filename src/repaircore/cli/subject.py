@@ -100,7 +100,7 @@ def wrapped(model: Any, args: argparse.Namespace) -> Any:
 
 
 def candidates(
-    log: EventLog, args: argparse.Namespace, effect: Effect | None, usual: Usual = default_models
+    log: EventLog, args: argparse.Namespace, effect: Effect | None, usual: Usual
 ) -> dict[Model, float] | None:
     """Give the usual models as the flags change them, with their prior odds; None if they don't."""
     if effect is None and not (args.by_mode or args.frailty):
@@ -131,13 +131,13 @@ def _stated_effect(log: EventLog, args: argparse.Namespace) -> Effect | None:
     return effect
 
 
-def listed_models(log: EventLog, args: argparse.Namespace, usual: Usual) -> Any:
+def listed_models(log: EventLog, args: argparse.Namespace) -> Any:
     """List the models to average over, or give None for the usual ones, unchanged."""
     effect = _stated_effect(log, args)
     if not args.model:
         if (effect or args.frailty) and by_mode(args):
             args = argparse.Namespace(**vars(args) | {"by_mode": True})
-        return candidates(log, args, effect, usual)
+        return candidates(log, args, effect, believed_models)
     return [_changed(read_model(text, log), args, effect) for text in args.model]
 
 
@@ -173,13 +173,20 @@ def _unusable(found: Fit, allow_explosive: bool) -> str:
     return "its expected failures are infinite" if explosive else ""
 
 
+def rank_usual(log: EventLog, args: argparse.Namespace, effect: Effect | None) -> Comparison:
+    """Compare the usual models as the flags change them."""
+    believed = candidates(log, args, effect, believed_models)
+    if believed is None:
+        return compare(log, rng=args.seed, workers=args.workers, **assumptions(args))
+    rivals = list(candidates(log, args, effect, default_models) or ())
+    with Context(args.seed, args.workers, label="compare") as context:
+        return weigh(believed, log, context, rivals=rivals, **assumptions(args))
+
+
 def _choose(
     log: EventLog, args: argparse.Namespace, effect: Effect | None, allow_explosive: bool | None
 ) -> Subject:
-    models = candidates(log, args, effect)
-    ranked = compare(
-        log, models and [*models], rng=args.seed, workers=args.workers, **assumptions(args)
-    )
+    ranked = rank_usual(log, args, effect)
     chosen, notes = ranked.best, []
     why = "" if allow_explosive is None else _unusable(chosen, allow_explosive)
     if why:
@@ -197,7 +204,7 @@ def _choose(
 
 
 def _average(log: EventLog, args: argparse.Namespace) -> Subject:
-    models = listed_models(log, args, believed_models) or believed_models(log, by_mode(args))
+    models = listed_models(log, args) or believed_models(log, by_mode(args))
     with Context(args.seed, args.workers, label="weighing models") as context:
         ranked = weigh(models, log, context, **assumptions(args))
     count = plural(len(ranked.posteriors), "model")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from repaircore import _checks
 from repaircore._results import Note, Tabular, plain
@@ -23,13 +23,13 @@ from repaircore.inference.bayes.posterior import (
     is_slow,
     prior_for,
 )
-from repaircore.inference.candidates import default_models
+from repaircore.inference.candidates import believed_models, default_models
 from repaircore.inference.fitting.estimation import MAXIMUM_LIKELIHOOD, TRUSTED
 from repaircore.inference.fitting.fit import Fit, fit_quietly, spec_for
 from repaircore.models.base import Model, as_model
 from repaircore.models.covariates import without_covariates
 
-_HOPELESS = 40  # a model this far behind in AIC gets no posterior
+_HOPELESS = 40  # a sound fit this far behind a believed one in AIC gets no posterior
 _SLOW_ESS = 100  # enough for a posterior whose likelihood is slow
 
 
@@ -37,19 +37,20 @@ _SLOW_ESS = 100  # enough for a posterior whose likelihood is slow
 class Comparison(Tabular):
     """Models ranked on one log, from `compare`.
 
-    In place of a model, it stands for all of them, averaged by their probabilities.
+    In place of a model, it stands for their average, by their probabilities.
 
     Attributes
     ----------
     fits
         Those that could be fitted, the best first.
     table
-        A dict for each model. "weight" is its Akaike weight, and "probability" the chance that it
-        is the true one, by its "log_evidence". A fit that is degenerate or didn't converge comes
-        after the sound ones, with a weight of 0. One that failed has the status "failed" and a
-        "reason".
+        A dict for each model. "weight" is its Akaike weight, and "probability" its share of the
+        average, by its "prior_odds" and its "log_evidence". A model with odds of 0 is only ranked.
+        A fit that is degenerate or didn't converge comes after the sound ones, with a weight of 0.
+        One that failed has the status "failed" and a "reason".
     posteriors
-        Each model's, by its name in the table, unless it is far behind in AIC.
+        Each model's, by its name in the table, unless it is far behind in AIC or only ranked. The
+        best by AIC has one either way.
     notes
         What was assumed, and what needs care.
     """
@@ -134,7 +135,10 @@ def _posterior(
         own = question._replace(prior=prior)
         return answer(own, DRAWS, context, stream=stream, wanted=wanted, fit=fit)
 
-    return _attempt(work)
+    found = _attempt(work)
+    if isinstance(found, Exception) and fit and fit.flaw:  # its estimate may be a useless start
+        return _posterior(question, weight, None, seed, stream, poll)
+    return found
 
 
 def _row(model: Model, found: Fit | Exception, leader: float) -> dict[str, Any]:
@@ -155,11 +159,136 @@ def _rank(found: Fit | Exception) -> tuple[int, float]:
     return (bool(found.flaw), round(found.aic, 6)) if isinstance(found, Fit) else (2, 0)
 
 
+class _Entry(NamedTuple):
+    """A model as it was given, with its prior odds and the random stream of its posterior."""
+
+    source: Any
+    odds: float
+    stream: int
+
+
+def _entries(models: Any, rivals: Sequence[Model]) -> list[_Entry]:
+    """List the rivals, then the other models. A model's stream doesn't depend on the rivals."""
+    given = list(models) if isinstance(models, Iterable) else [models]
+    if not given:
+        raise ModelError("models is empty: give at least one, or None for the usual set")
+    odds = models.values() if isinstance(models, Mapping) else [1.0] * len(given)
+    entries = [
+        _Entry(model, _checks.positive("a model's prior odds", own), stream)
+        for stream, (model, own) in enumerate(zip(given, odds, strict=True))
+    ]
+    ranked = [
+        entries[given.index(model)] if model in given else _Entry(model, 0.0, stream)
+        for stream, model in enumerate(rivals, len(given))
+    ]
+    return ranked + [entry for entry in entries if entry.source not in rivals]
+
+
+def _hopeful(waiting: list[int], fits: dict[int, Fit]) -> list[int]:
+    """Leave out the sound fits that are far behind the best. A flawed one's AIC says nothing."""
+    aics = {i: fits[i].aic for i in waiting if i in fits and not fits[i].flaw}
+    limit = min(aics.values(), default=math.inf) + _HOPELESS
+    return [i for i in waiting if i not in aics or aics[i] <= limit]
+
+
+def _draw(
+    entries: list[_Entry],
+    asked: dict[int, Question],
+    fits: dict[int, Fit],
+    prior_weight: float,
+    context: Context,
+) -> dict[int, Posterior | Exception]:
+    """Draw the posteriors that can count in the average, and that of the best fit."""
+    sound = [i for i in fits if not fits[i].flaw]
+    best = sorted(sound, key=lambda i: _rank(fits[i]))[:1]
+    has_prior = any(question.prior for question in asked.values())
+    waiting = [i for i in asked if entries[i].odds]
+    drawn: dict[int, Posterior | Exception] = {}
+    while waiting:
+        # A prior can tell against the leader, so then no model is hopeless.
+        hopeful = waiting if has_prior else _hopeful(waiting, fits)
+        chosen = sorted({*hopeful, *best} - drawn.keys())
+        tasks = [
+            (asked[i], prior_weight, fits.get(i), context.seed, entries[i].stream) for i in chosen
+        ]
+        drawn.update(zip(chosen, context.map(_posterior, tasks), strict=True))
+        if any(i in sound and isinstance(drawn[i], Posterior) for i in hopeful):
+            break
+        waiting = [i for i in waiting if i not in drawn]  # those that they trailed have dropped out
+    return drawn
+
+
+def _probabilities(entries: list[_Entry], posteriors: dict[int, Posterior]) -> dict[int, float]:
+    """Work out the probability of each believed model that has a posterior."""
+    evidences = {i: found.log_evidence for i, found in posteriors.items() if entries[i].odds}
+    top = max(evidences.values(), default=0.0)
+    chances = {i: math.exp(evidence - top) * entries[i].odds for i, evidence in evidences.items()}
+    total = sum(chances.values())
+    return {i: chance / total for i, chance in chances.items()}
+
+
+def _assumptions(
+    fits: list[Fit], posteriors: dict[int, Posterior], chances: dict[int, float]
+) -> list[Note]:
+    """Gather one note of each kind from the fits and the likely posteriors."""
+    likely = [posteriors[i] for i, chance in chances.items() if chance * DRAWS > 1]
+    notes = {note.code: note for found in likely for note in found.notes if note.code in CAUTIONS}
+    notes |= {note.code: note for found in fits for note in found.history().notes}
+    if chances:
+        first = posteriors[max(chances, key=chances.__getitem__)]
+        notes |= {n.code: n for n in first.notes if n.code == "mostly_prior" or not fits}
+    if "ties_spread" in notes:
+        notes.pop("ties_kept", None)
+    return list(notes.values())
+
+
+def _tabulate(
+    entries: list[_Entry],
+    models: list[Model],
+    results: list[Fit | Exception],
+    drawn: dict[int, Posterior | Exception],
+) -> Comparison:
+    """Rank the models, and give each its weight and its probability."""
+    fits = {i: found for i, found in enumerate(results) if isinstance(found, Fit)}
+    leader = min((found.aic for found in fits.values() if not found.flaw), default=math.inf)
+    rows = [_row(model, found, leader) for model, found in zip(models, results, strict=True)]
+    posteriors = {i: found for i, found in drawn.items() if isinstance(found, Posterior)}
+    chances = _probabilities(entries, posteriors)
+    if not chances:
+        posteriors = {}
+    close = sum(row["weight"] > 1 / math.e for row in rows) - 1
+    total = sum(row["weight"] for row in rows) or 1
+    for i, row in enumerate(rows):
+        row["weight"] /= total
+        row["log_evidence"] = posteriors[i].log_evidence if i in posteriors else math.nan
+        row["probability"] = chances.get(i, 0.0)
+        row["prior_odds"] = entries[i].odds
+
+    order = sorted(
+        range(len(rows)),
+        key=lambda i: (_rank(results[i]), 0 if i in fits else -rows[i]["probability"]),
+    )
+    ranked = [fits[i] for i in order if i in fits]
+    notes = [Note("close_models", others=close)] if close > 0 else []
+    notes += [
+        Note("no_posterior", model=rows[i]["model"], reason=str(found))
+        for i, found in drawn.items()
+        if i in fits and entries[i].odds and isinstance(found, Exception)
+    ]
+    return Comparison(
+        tuple(ranked),
+        tuple(rows[i] for i in order),
+        (*notes, *_assumptions(ranked, posteriors, chances)),
+        {rows[i]["model"]: posteriors[i] for i in order if i in posteriors},
+    )
+
+
 def weigh(
     models: Any,
     log: EventLog,
     context: Context,
     *,
+    rivals: Sequence[Model] = (),
     prior: Any = None,
     prior_weight: float = 1.0,
     resolution: float | None = None,
@@ -169,19 +298,18 @@ def weigh(
 ) -> Comparison:
     """Do the work of `compare`. `models` may be a dict that gives each its prior odds.
 
-    A model that can't be fitted for lack of failures still has a probability. If it `needs_first`,
-    what stops the fit of the first model is raised.
+    A model that can't be fitted for lack of failures still has a probability. The `rivals` are
+    ranked too, but have none unless they are among the `models`. If it `needs_first`, what stops
+    the fit of the first rival is raised.
     """
-    odds = None
-    if isinstance(models, Mapping):
-        odds = [_checks.positive("a model's prior odds", x) for x in models.values()]
-    models = list(models) if isinstance(models, Iterable) else [models]
-    if not models:
-        raise ModelError("models is empty: give at least one, or None for the usual set")
-    given = [as_model(x.spec if isinstance(x, Posterior) else x) for x in models]
+    entries = _entries(models, rivals)
+    sources = [entry.source for entry in entries]
+    given = [as_model(x.spec if isinstance(x, Posterior) else x) for x in sources]
     before_start = _common_footing(given, as_log(log), before_start)
-    sources = (x if isinstance(x, Fit) else model for x, model in zip(models, given, strict=True))
-    specs = [_attempt(spec_for, source, log, covariates) for source in sources]
+    specs = [
+        _attempt(spec_for, source if isinstance(source, Fit) else model, log, covariates)
+        for source, model in zip(sources, given, strict=True)
+    ]
     asked = {
         i: Question(spec, log, resolution, before_start, prior)
         for i, spec in enumerate(specs)
@@ -193,52 +321,19 @@ def weigh(
     if needs_first and isinstance(results[0], Exception):
         raise results[0]
     fits = {i: found for i, found in fitted.items() if isinstance(found, Fit)}
-    leader = min((found.aic for found in fits.values() if not found.flaw), default=math.inf)
-    rows = [_row(model, found, leader) for model, found in zip(given, results, strict=True)]
-    # A prior can tell against the leader, so then no model is hopeless.
-    hopeful = [i for i in asked if prior or not rows[i]["aic"] > leader + _HOPELESS]
-    tasks = [(asked[i], prior_weight, fits.get(i), context.seed, i) for i in hopeful]
-    drawn = dict(zip(hopeful, context.map(_posterior, tasks), strict=True))
-    posteriors = {i: found for i, found in drawn.items() if isinstance(found, Posterior)}
+    return _tabulate(entries, given, results, _draw(entries, asked, fits, prior_weight, context))
 
-    top = max((found.log_evidence for found in posteriors.values()), default=0.0)
-    chances = {
-        i: math.exp(found.log_evidence - top) * (1 if odds is None else odds[i])
-        for i, found in posteriors.items()
-    }
-    close = sum(row["weight"] > 1 / math.e for row in rows) - 1
-    total = sum(row["weight"] for row in rows) or 1
-    for i, row in enumerate(rows):
-        row["weight"] /= total
-        row["log_evidence"] = posteriors[i].log_evidence if i in posteriors else math.nan
-        row["probability"] = chances.get(i, 0.0) / (sum(chances.values()) or 1)
 
-    order = sorted(
-        range(len(rows)),
-        key=lambda i: (_rank(results[i]), 0 if i in fits else -rows[i]["probability"]),
-    )
-    notes = []
-    if close > 0:
-        notes.append(Note("close_models", others=close))
-    notes += [
-        Note("no_posterior", model=rows[i]["model"], reason=str(drawn[i]))
-        for i in hopeful
-        if i in fits and i not in posteriors
-    ]
-    likely = (found for i, found in posteriors.items() if rows[i]["probability"] * DRAWS > 1)
-    assumed = {n.code: n for x in likely for n in x.notes if n.code in CAUTIONS}
-    assumed |= {n.code: n for i in order if i in fits for n in fits[i].history().notes}
-    if posteriors:
-        first = posteriors[max(chances, key=chances.__getitem__)]
-        assumed |= {n.code: n for n in first.notes if n.code == "mostly_prior" or not fits}
-    if "ties_spread" in assumed:
-        assumed.pop("ties_kept", None)
-    return Comparison(
-        tuple(fits[i] for i in order if i in fits),
-        tuple(rows[i] for i in order),
-        (*notes, *assumed.values()),
-        {rows[i]["model"]: posteriors[i] for i in order if i in posteriors},
-    )
+def believed_in(ranked: Comparison) -> list[tuple[Fit | Posterior, float]]:
+    """List a comparison's believed models with their prior odds, in the order of their names."""
+    fits = iter(ranked.fits)
+    found: list[tuple[Fit | Posterior, float]] = []
+    for row in ranked.table:
+        result = ranked.posteriors.get(row["model"]) if row["status"] == "failed" else next(fits)
+        odds = row.get("prior_odds", 1.0)  # an earlier release's file has none
+        if result is not None and odds:
+            found.append((result, odds))
+    return sorted(found, key=lambda pair: repr(pair[0].spec))
 
 
 def compare(
@@ -261,7 +356,8 @@ def compare(
     log
         The `EventLog`.
     models
-        A list of them, with their free parameters.
+        A list of them, with their free parameters, or a dict that gives each its prior odds. By
+        default the average is that of `advise`, and some more models are only ranked.
     resolution, covariates, before_start
         As in `fit`.
     prior, prior_weight
@@ -283,9 +379,10 @@ def compare(
     """
     with Context(rng, workers, executor, "compare") as context:
         return weigh(
-            default_models(as_log(log)) if models is None else models,
+            believed_models(as_log(log)) if models is None else models,
             log,
             context,
+            rivals=default_models(log) if models is None else (),
             prior=prior,
             prior_weight=prior_weight,
             resolution=resolution,

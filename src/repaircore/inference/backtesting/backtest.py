@@ -1,7 +1,7 @@
 """`backtest`: forecasts from earlier times, beside what happened and beside a constant rate."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,10 +20,10 @@ from repaircore.errors import DataError, ModelError
 from repaircore.inference.backtesting.cuts import Clock, Cut, cut_at, cut_times
 from repaircore.inference.backtesting.hindcasts import hindcast
 from repaircore.inference.bayes.posterior import Posterior
-from repaircore.inference.candidates import default_models
-from repaircore.inference.comparison import Comparison, weigh
+from repaircore.inference.candidates import believed_models
+from repaircore.inference.comparison import Comparison, believed_in, weigh
 from repaircore.inference.fitting.fit import Fit
-from repaircore.models.base import as_model
+from repaircore.models.base import Model, as_model
 
 _POINTS = 40  # of each curve
 
@@ -126,29 +126,35 @@ def _trial(
     return row | {"model": repr(belief.model)}, curves, notes
 
 
-def _fitted(model: Any) -> list[Any]:
-    """List the models, fits and posteriors in the argument `model`."""
+def _given(model: Any) -> list[tuple[Any, float]]:
+    """List the models, fits and posteriors in the argument `model`, each with its prior odds."""
+    given: list[tuple[Any, float]]
     if isinstance(model, Comparison):  # by name, since its own order comes from the whole log
-        results: list[Fit | Posterior] = [*model.fits, *model.posteriors.values()]
-        found = {repr(x.spec): x for x in results}
-        given = [found[name] for name in sorted(found)]
+        given = believed_in(model)
+    elif isinstance(model, Mapping):
+        given = [(x, _checks.positive("a model's prior odds", odds)) for x, odds in model.items()]
+    elif isinstance(model, Iterable) and not isinstance(model, str):
+        given = [(x, 1.0) for x in model]
     else:
-        given = (
-            list(model) if isinstance(model, Iterable) and not isinstance(model, str) else [model]
-        )
+        given = [(model, 1.0)]
     if not given:
         raise ModelError("model is empty: give at least one, or None for the usual set")
-    return [x if isinstance(x, Fit | Posterior) else as_model(x) for x in given]
+    return [(x if isinstance(x, Fit | Posterior) else as_model(x), odds) for x, odds in given]
 
 
-def _refit(given: list[Any], past: EventLog, context: Context, **options: Any) -> Belief:
-    """Fit the `given` forms, or else the usual ones. A fitted one keeps its covariates."""
-    specs = [x.spec if isinstance(x, Fit | Posterior) else x for x in given]
+def _refit(
+    given: list[tuple[Any, float]], past: EventLog, context: Context, **options: Any
+) -> Belief:
+    """Fit the `given` forms, or else the believed ones. A fitted one keeps its covariates."""
+    specs: dict[Model, float] = {}
+    for model, odds in given:
+        spec = model.spec if isinstance(model, Fit | Posterior) else model
+        specs[spec] = specs.get(spec, 0) + odds
     covariates = None
     if not any("coef." in key for spec in specs for key in spec.params):
         varying = [name for name, values in past.covariates.items() if len(set(values)) > 1]
-        covariates = [] if any(isinstance(x, Fit | Posterior) for x in given) else varying
-    models = specs or default_models(past)
+        covariates = [] if any(isinstance(x, Fit | Posterior) for x, _ in given) else varying
+    models = specs or believed_models(past)
     return weigh(models, past, context, covariates=covariates, **options).belief()
 
 
@@ -174,8 +180,9 @@ def backtest(
     Parameters
     ----------
     model
-        A model to fit, a list of them to average, or None for those of `compare`. Of a `Fit`, a
-        posterior or a comparison only the forms are used: they are fitted again at each cut.
+        A model to fit, a list of them to average, a dict that gives each its prior odds, or None
+        for the average that `advise` uses. Of a `Fit`, a posterior or a comparison only the forms
+        and the prior odds are used: they are fitted again at each cut.
     log
         The `EventLog`.
     at
@@ -204,8 +211,8 @@ def backtest(
     (47, True)
     """
     log, level = as_log(log), _checks.fraction("level", level)
-    given = [] if model is None else _fitted(model)
-    source = next((x for x in given if isinstance(x, Fit | Posterior)), None)
+    given = [] if model is None else _given(model)
+    source = next((x for x, _ in given if isinstance(x, Fit | Posterior)), None)
     resolution = getattr(source, "resolution", None) if resolution is None else resolution
     before_start = before_start or getattr(source, "before_start", "unknown")
     _checks.one_of("before_start", before_start, BEFORE_START)

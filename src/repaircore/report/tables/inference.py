@@ -59,6 +59,11 @@ def _profile(curve: Profile) -> ResultTable:
     return ResultTable(data, [Column(curve.parameter), decimals("loglik", 4, "log L")])
 
 
+def _probability(row: Row) -> str:
+    """Show a model's probability, or a dash if it is only ranked."""
+    return "-" if row.get("prior_odds") == 0 else f"{row['probability']:.2f}"
+
+
 @table_of.register
 def _comparison(ranked: Comparison) -> ResultTable:
     columns = [
@@ -69,7 +74,7 @@ def _comparison(ranked: Comparison) -> ResultTable:
         decimals("aicc", 2, "AICc"),
         decimals("bic", 2, "BIC"),
         decimals("weight", 2),
-        decimals("probability", 2, "prob"),
+        Column("probability", "prob", _probability),
         Column("status"),
     ]
     return ResultTable.of_rows(ranked.table, columns)

@@ -92,6 +92,8 @@ def _comparison(ranked: comparison.Comparison) -> list[Block]:
         "k counts the parameters, weight is the Akaike weight, and prob the chance that the model "
         "is the true one."
     )
+    if any(row.get("prior_odds") == 0 for row in ranked.table):
+        key += " A model with no prob is only ranked: forecasts and plans don't use it."
     return ["Models by AIC, the best first:", table, key, *note_blocks([*ranked.notes, *reasons])]
 
 
