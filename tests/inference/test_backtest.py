@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import repaircore as rc
-from repaircore.inference.backtesting.backtest import sample_score
+from repaircore.inference.backtesting.scores import sample_scores
 
 HALFBEAK = rc.datasets.load("halfbeak")
 POWER, STEADY = rc.Poisson(rc.Weibull()), rc.Poisson(rc.Exponential())
@@ -118,7 +118,7 @@ def test_the_ranges_include_the_doubt_about_the_rate():
 def test_the_score_is_the_ranked_probability_score(counts, observed):
     shares = [sum(count <= k for count in counts) / len(counts) for k in range(41)]
     plain = sum((share - (observed <= k)) ** 2 for k, share in enumerate(shares))
-    assert sample_score(np.array(counts), observed) == pytest.approx(plain)
+    assert sample_scores(np.array(counts), observed) == pytest.approx(plain)
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ from repaircore.models.base import Model, as_model
 from repaircore.models.covariates import without_covariates
 
 _HOPELESS = 40  # a sound fit this far behind a believed one in AIC gets no posterior
+_FEW_FAILURES = 150  # with fewer, the sampler takes no start from a fit
 _SLOW_ESS = 100  # enough for a posterior whose likelihood is slow
 
 
@@ -166,6 +167,10 @@ class _Entry(NamedTuple):
     odds: float
     stream: int
 
+    @property
+    def model(self) -> Model:
+        return as_model(self.source.spec if isinstance(self.source, Posterior) else self.source)
+
 
 def _entries(models: Any, rivals: Sequence[Model]) -> list[_Entry]:
     """List the rivals, then the other models. A model's stream doesn't depend on the rivals."""
@@ -244,14 +249,13 @@ def _assumptions(
 
 def _tabulate(
     entries: list[_Entry],
-    models: list[Model],
     results: list[Fit | Exception],
     drawn: dict[int, Posterior | Exception],
 ) -> Comparison:
     """Rank the models, and give each its weight and its probability."""
     fits = {i: found for i, found in enumerate(results) if isinstance(found, Fit)}
     leader = min((found.aic for found in fits.values() if not found.flaw), default=math.inf)
-    rows = [_row(model, found, leader) for model, found in zip(models, results, strict=True)]
+    rows = [_row(entry.model, found, leader) for entry, found in zip(entries, results, strict=True)]
     posteriors = {i: found for i, found in drawn.items() if isinstance(found, Posterior)}
     chances = _probabilities(entries, posteriors)
     if not chances:
@@ -283,18 +287,38 @@ def _tabulate(
     )
 
 
+def _questions(
+    entries: list[_Entry],
+    log: EventLog,
+    *,
+    prior: Any = None,
+    prior_weight: float = 1.0,
+    resolution: float | None = None,
+    covariates: Sequence[str] | None = None,
+    before_start: str = "unknown",
+) -> list[Question | Exception]:
+    """Put the same question to each model, or give the error that says why it can't be put."""
+    before_start = _common_footing([entry.model for entry in entries], as_log(log), before_start)
+    specs = [
+        _attempt(spec_for, x.source if isinstance(x.source, Fit) else x.model, log, covariates)
+        for x in entries
+    ]
+    check_prior(prior, prior_weight, [spec for spec in specs if isinstance(spec, Model)], log)
+    return [
+        Question(spec, log, resolution, before_start, prior) if isinstance(spec, Model) else spec
+        for spec in specs
+    ]
+
+
 def weigh(
     models: Any,
     log: EventLog,
     context: Context,
     *,
     rivals: Sequence[Model] = (),
-    prior: Any = None,
-    prior_weight: float = 1.0,
-    resolution: float | None = None,
-    covariates: Sequence[str] | None = None,
-    before_start: str = "unknown",
     needs_first: bool = False,
+    prior_weight: float = 1.0,
+    **options: Any,
 ) -> Comparison:
     """Do the work of `compare`. `models` may be a dict that gives each its prior odds.
 
@@ -303,25 +327,30 @@ def weigh(
     the fit of the first rival is raised.
     """
     entries = _entries(models, rivals)
-    sources = [entry.source for entry in entries]
-    given = [as_model(x.spec if isinstance(x, Posterior) else x) for x in sources]
-    before_start = _common_footing(given, as_log(log), before_start)
-    specs = [
-        _attempt(spec_for, source if isinstance(source, Fit) else model, log, covariates)
-        for source, model in zip(sources, given, strict=True)
-    ]
-    asked = {
-        i: Question(spec, log, resolution, before_start, prior)
-        for i, spec in enumerate(specs)
-        if isinstance(spec, Model)
-    }
-    check_prior(prior, prior_weight, [question.spec for question in asked.values()], log)
+    questions = _questions(entries, log, prior_weight=prior_weight, **options)
+    asked = {i: x for i, x in enumerate(questions) if isinstance(x, Question)}
     fitted = dict(zip(asked, context.map(_fit, [(x,) for x in asked.values()]), strict=True))
-    results = [fitted.get(i, spec) for i, spec in enumerate(specs)]
+    results = [x if isinstance(x, Exception) else fitted[i] for i, x in enumerate(questions)]
     if needs_first and isinstance(results[0], Exception):
         raise results[0]
     fits = {i: found for i, found in fitted.items() if isinstance(found, Fit)}
-    return _tabulate(entries, given, results, _draw(entries, asked, fits, prior_weight, context))
+    return _tabulate(entries, results, _draw(entries, asked, fits, prior_weight, context))
+
+
+def average(
+    models: Any, log: EventLog, context: Context, *, prior_weight: float = 1.0, **options: Any
+) -> Belief:
+    """Give the belief of `weigh`, without the fits where they would only fill its table."""
+    if log.n_failures < _FEW_FAILURES:
+        entries = _entries(models, ())
+        questions = _questions(entries, log, prior_weight=prior_weight, **options)
+        asked = {i: x for i, x in enumerate(questions) if isinstance(x, Question)}
+        drawn = _draw(entries, asked, {}, prior_weight, context)
+        posteriors = {i: found for i, found in drawn.items() if isinstance(found, Posterior)}
+        chances = _probabilities(entries, posteriors)
+        if chances:
+            return belief_from([(posteriors[i], chance) for i, chance in chances.items()])
+    return weigh(models, log, context, prior_weight=prior_weight, **options).belief()
 
 
 def believed_in(ranked: Comparison) -> list[tuple[Fit | Posterior, float]]:

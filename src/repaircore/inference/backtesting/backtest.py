@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 
 from repaircore import _checks
 from repaircore._results import Note, Tabular
-from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import FAILURE
 from repaircore.data.log import EventLog, as_log
 from repaircore.engine.belief import Belief
@@ -19,9 +17,10 @@ from repaircore.engine.history.rows import BEFORE_START
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.backtesting.cuts import Clock, Cut, cut_at, cut_times
 from repaircore.inference.backtesting.hindcasts import hindcast
+from repaircore.inference.backtesting.scores import alike_score, constant_forecast, sample_scores
 from repaircore.inference.bayes.posterior import Posterior
 from repaircore.inference.candidates import believed_models
-from repaircore.inference.comparison import Comparison, believed_in, weigh
+from repaircore.inference.comparison import Comparison, average, believed_in
 from repaircore.inference.fitting.fit import Fit
 from repaircore.models.base import Model, as_model
 
@@ -37,8 +36,9 @@ class Backtest(Tabular):
     table
         A dict for each cut: the cut ("at"), the failures "fitted" to, the "exposure" left and the
         failures "observed" in it. Then the forecast's "low", "median", "high" and "score", whether
-        the range "held", and the same for a constant rate, as "constant_low" and so on. "model" is
-        the one most believed.
+        the range "held", and the same for a constant rate, as "constant_low" and so on.
+        "system_score" sums the scores of each system's own count, and "alike_score" is that sum if
+        the fleet's forecast is shared out by time watched. "model" is the one most believed.
     curves
         The same counts as they build up.
     observed
@@ -69,39 +69,14 @@ class Backtest(Tabular):
     notes: tuple[Note, ...]
 
 
-def sample_score(counts: Ints, observed: int) -> float:
-    """Work out the ranked probability score, E|X − y| − E|X − X'| / 2, of equally likely counts."""
-    weights = 2 * np.arange(len(counts)) + 1.0 - len(counts)
-    return float(np.abs(counts - observed).mean() - weights @ np.sort(counts) / len(counts) ** 2)
-
-
-def _constant(
-    past: EventLog, exposures: Floats, levels: Floats, observed: int
-) -> tuple[Floats, float]:
-    """Quantiles by level and exposure, and the last one's score, under Jeffreys' prior."""
-    shape, chances = past.n_failures + 0.5, past.exposure / (past.exposure + exposures)
-
-    def quantiles(shares: Any, chances: Any) -> Floats:
-        beyond_zero = shares > chances**shape
-        counts = np.ceil(scipy.special.nbdtrik(shares, shape, chances))
-        return np.where(beyond_zero, np.maximum(counts, 1), 0)
-
-    low, high = quantiles(np.array([1e-7, 1 - 1e-7]), chances[-1])
-    counts = np.arange(min(low, observed), max(high, observed) + 1)
-    score = np.sum(
-        (scipy.special.betainc(shape, counts + 1, chances[-1]) - (counts >= observed)) ** 2
-    )
-    return quantiles(levels[:, None], chances), float(score)
-
-
 def _trial(
     belief: Belief, cut: Cut, clock: Clock, time: float, level: float, context: Context
 ) -> tuple[dict[str, Any], dict[str, Any], list[Note]]:
     """Forecast from one cut, and give a row of the table, its curves and its notes."""
     levels, windows = np.array([1 - level, 1, 1 + level]) / 2, cut.windows
     grid = np.linspace(time, (windows.closes + clock.offsets[windows.owner]).max(), _POINTS)
-    observed = int(np.count_nonzero(cut.later & (cut.log.rows.code == FAILURE)))
-    counts, capped, cap, notes = hindcast(belief, cut, clock.offsets, grid, context)
+    observed = int(cut.observed.sum())
+    counts, capped, cap, system_score, notes = hindcast(belief, cut, clock.offsets, grid, context)
     endless = np.where(np.arange(_POINTS)[:, None] >= capped, math.inf, counts)
     exposures, times = windows.exposure(grid, clock.offsets), clock.labels(grid)
     row = {"at": times[0], "fitted": cut.past.n_failures, "exposure": float(exposures[-1])}
@@ -109,13 +84,16 @@ def _trial(
     curves: dict[str, Any] = {"time": times}
     own = np.quantile(endless, levels, axis=1, method="inverted_cdf")
     for prefix, (quantiles, score) in (
-        ("", (own, sample_score(counts[-1], observed))),
-        ("constant_", _constant(cut.past, exposures, levels, observed)),
+        ("", (own, float(sample_scores(counts[-1], observed)))),
+        ("constant_", constant_forecast(cut.past, exposures, levels, observed)),
     ):
         for name, line in zip(("low", "median", "high"), quantiles, strict=True):
             row[prefix + name], curves[prefix + name] = float(line[-1]), line
         row[prefix + "score"] = score
         row[prefix + "held"] = bool(quantiles[0, -1] <= observed <= quantiles[2, -1])
+    rng = np.random.default_rng(context.key("backtest"))
+    row["system_score"] = system_score
+    row["alike_score"] = alike_score(counts[-1], cut.exposures, cut.observed, rng)
     share = float(np.mean(capped < _POINTS))
     if share >= 0.01:
         notes.append(Note("backtest_capped", at=clock.name(time), share=share, cap=cap))
@@ -155,7 +133,7 @@ def _refit(
         varying = [name for name, values in past.covariates.items() if len(set(values)) > 1]
         covariates = [] if any(isinstance(x, Fit | Posterior) for x, _ in given) else varying
     models = specs or believed_models(past)
-    return weigh(models, past, context, covariates=covariates, **options).belief()
+    return average(models, past, context, covariates=covariates, **options)
 
 
 def backtest(

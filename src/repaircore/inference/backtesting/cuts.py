@@ -147,6 +147,19 @@ class Cut:
         after = (rows.time > self.present[owner]) | (self.is_new & ~self.strangers)[owner]
         return after & (rows.time <= self.horizon[owner]) & ~np.isin(rows.code, (START, END))
 
+    @cached_property
+    def observed(self) -> Ints:
+        """Each system's failures in that time."""
+        rows = self.log.rows
+        failed = rows.owner[self.later & (rows.code == FAILURE)]
+        return np.bincount(failed, minlength=self.log.n_systems)
+
+    @cached_property
+    def exposures(self) -> Floats:
+        """The time that each system is yet to be watched."""
+        owner, opens, closes = self.windows
+        return np.bincount(owner, closes - opens, self.log.n_systems).astype(float)
+
 
 def cut_at(log: EventLog, clock: Clock, time: float, stops_at_gap: bool) -> Cut:
     label, (when,) = clock.name(time), clock.labels(np.array([time]))

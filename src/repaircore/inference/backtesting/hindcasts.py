@@ -15,6 +15,7 @@ from repaircore.engine.fleet.state import Timetable
 from repaircore.engine.history.unseen import unseen_pms
 from repaircore.engine.limits import Limits
 from repaircore.inference.backtesting.cuts import Cut, Windows
+from repaircore.inference.backtesting.scores import sample_scores
 
 _PATHS = 2048
 _EVENTS = 2_000_000  # that the paths of one task should have, and roughly of a whole small log
@@ -33,6 +34,7 @@ class Hindcast(NamedTuple):
     counts: Ints
     capped: Ints  # an index into the times, or their number if it never did
     cap: int
+    system_score: float  # the sum of the scores of the systems' own counts
     notes: list[Note]
 
 
@@ -87,33 +89,54 @@ def _work_done(cut: Cut, kinds: tuple[str, ...]) -> tuple[Timetable, int]:
     return Timetable(owner[order], time[order], table[code[order]], kinds), left_out
 
 
-def _count(
-    run: FleetRun, each: int, cap: int, windows: Windows, offsets: Floats, grid: Floats, poll: Poll
-) -> tuple[Ints, Ints]:
-    """Count some systems' failures by time and path, and find when each path was capped."""
+class _Task(NamedTuple):
+    """What is to be counted on every share of the fleet."""
 
-    def places(systems: Ints, times: Floats) -> Ints:
-        return np.minimum(np.searchsorted(grid, times + offsets[systems]), len(grid) - 1)
+    each: int  # paths of a draw
+    cap: int
+    windows: Windows
+    offsets: Floats
+    grid: Floats
+    observed: Ints  # by system
 
-    own = (run.first <= windows.owner) & (windows.owner < run.first + len(run))
+    def places(self, systems: Ints, times: Floats) -> Ints:
+        """Find where these ages of these systems fall on the grid."""
+        found = np.searchsorted(self.grid, times + self.offsets[systems])
+        return np.minimum(found, len(self.grid) - 1)
+
+
+def _count(run: FleetRun, task: _Task, poll: Poll) -> tuple[Ints, Ints, float]:
+    """Count some systems' failures by time and path, find when paths were capped, and score."""
+    windows, points, stop = task.windows, len(task.grid), run.first + len(run)
+    own = (run.first <= windows.owner) & (windows.owner < stop)
     has_gaps = (windows.opens[own] > run.begin[windows.owner[own] - run.first]).any()
-    all_counts, all_capped = [], []
-    for events, draws in zip(run.events(each, poll), run.sizes, strict=True):
-        paths, time, code = each * draws, events.time, events.code
-        owner, path = np.divmod(run.first * paths + events.path, paths)
+    all_counts, all_capped, all_totals = [], [], []
+    for events, draws in zip(run.events(task.each, poll), run.sizes, strict=True):
+        paths, time, code = task.each * draws, events.time, events.code
         ends = events.sizes.cumsum() - 1
         ends = ends[code[ends] != END]
-        capped = np.full(paths, len(grid))
-        np.minimum.at(capped, path[ends], places(owner[ends], time[ends]))
         seen = np.flatnonzero(code == FAILURE)
+        lines = events.path
         if has_gaps:
-            seen = seen[_watched(windows, owner[seen], time[seen])]
+            seen = seen[_watched(windows, run.first + lines[seen] // paths, time[seen])]
+        owner, path = np.divmod(lines[seen], paths)
+        cells = task.places(run.first + owner, time[seen]) * paths + path
+        counts = np.bincount(cells, minlength=points * paths).reshape(-1, paths)
+        totals = np.bincount(lines[seen], minlength=len(run) * paths).reshape(-1, paths)
+
+        owner, path = np.divmod(lines[ends], paths)
+        places, capped = task.places(run.first + owner, time[ends]), np.full(paths, points)
+        np.minimum.at(capped, path, places)
+        if has_gaps:
             # A path that ran into its cap while unwatched would have shown as many failures.
-            seen = np.append(seen, np.repeat(ends[~np.isin(ends, seen)], cap))
-        cells = places(owner[seen], time[seen]) * paths + path[seen]
-        all_counts.append(np.bincount(cells, minlength=len(grid) * paths).reshape(-1, paths))
+            unseen = ~np.isin(ends, seen)
+            np.add.at(counts, (places[unseen], path[unseen]), task.cap)
+            totals[owner[unseen], path[unseen]] += task.cap
+        all_counts.append(counts)
         all_capped.append(capped)
-    return np.concatenate(all_counts, axis=1), np.concatenate(all_capped)
+        all_totals.append(totals)
+    scores = sample_scores(np.concatenate(all_totals, axis=1), task.observed[run.first : stop])
+    return np.concatenate(all_counts, axis=1), np.concatenate(all_capped), float(scores.sum())
 
 
 def hindcast(belief: Belief, cut: Cut, offsets: Floats, grid: Floats, context: Context) -> Hindcast:
@@ -128,7 +151,10 @@ def hindcast(belief: Belief, cut: Cut, offsets: Floats, grid: Floats, context: C
     step = max(1, int(_EVENTS / (each * max(run.sizes) * (events / size + cap / 20))))
     counts = np.zeros((len(grid), each * belief.draws), np.int64)
     capped = np.full(counts.shape[1], len(grid))
-    for more, when in run.map(_count, step, context, each, cap, cut.windows, offsets, grid):
-        counts, capped = counts + more, np.minimum(capped, when)
+    task, system_score = _Task(each, cap, cut.windows, offsets, grid, cut.observed), 0.0
+    for more, when, score in run.map(_count, step, context, task):
+        counts += more
+        capped = np.minimum(capped, when)
+        system_score += score
     notes = [Note("backtest_new_pm")] if left_out else []
-    return Hindcast(counts.cumsum(axis=0), capped, cap, notes)
+    return Hindcast(counts.cumsum(axis=0), capped, cap, system_score, notes)
