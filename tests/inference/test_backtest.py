@@ -221,3 +221,23 @@ def test_a_category_that_comes_after_the_cut_is_left_out():
 def test_bad_input_is_named(keywords, message):
     with pytest.raises(rc.RepaircoreError, match=message):
         rc.backtest(**{"model": POWER, "log": HALFBEAK} | keywords)
+
+
+def test_single_systems_are_scored_beside_the_fleet_s_mean():
+    log = log_of(a=[5, 12, 14, 17, 18, ("end", 20)], b=[3, 25, ("end", 40)], c=[("end", 8)])
+    model = rc.Poisson(rc.Weibull(10, 2))
+    (row,) = rc.backtest(model, log, at=10, rng=0).table
+
+    def score(mean, observed):
+        counts = np.arange(100)
+        return np.sum((stats.poisson.cdf(counts, mean) - (counts >= observed)) ** 2)
+
+    # From age 10 they expect 3 and 15 failures, and by time watched 4.5 and 13.5.
+    error = 4 * math.sqrt(2 * 18 / 2048)
+    assert row["system_score"] == pytest.approx(score(3, 4) + score(15, 1), abs=error)
+    assert row["alike_score"] == pytest.approx(score(4.5, 4) + score(13.5, 1), abs=error)
+
+
+def test_one_system_s_score_is_the_fleet_s():
+    (row,) = rc.backtest(POWER, HALFBEAK, at=20000, rng=0).table
+    assert row["system_score"] == pytest.approx(row["score"]) == row["alike_score"]
