@@ -156,6 +156,7 @@ cdef void begin_lives(Run* r, Lanes* b, uint64_t ended) noexcept nogil:
         if not r.survives:
             if b.next_slack[i] == 0:
                 next_factors(r, b, going)
+            b.next_slack[i] *= b.level_slack[i]
             for term in range(r.n_draws if r.integrates else 0):  # a draw's rest goes on
                 left = draws(r, b, term) + i
                 left[0] = greater(left[0] * (b.next_slack[i] / b.slack[i]), 1e-290)

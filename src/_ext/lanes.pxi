@@ -35,6 +35,14 @@ cdef struct Splines:  # of a lognormal or gamma baseline
     bint by_shape  # else the first panel serves every lane
 
 
+cdef struct Shifts:  # of a moving level
+    Py_ssize_t bins  # 0 if there is none
+    const double* edges  # where each bin ends, on the fleet's clock
+    const double* slacks  # 1 over the level, by draw and bin
+    const double* phases  # by line: the fleet's clock at the line's time 0
+    const int64_t* draws  # by line
+
+
 cdef struct Run:
     Form form
     Splines splines[2]
@@ -48,6 +56,7 @@ cdef struct Run:
     bint survives
     int n_parts  # 0, unless it stands for a machine: see parts.pxi
     Run* parts
+    Shifts shifts
 
     int rule
     double level, cycles, typical
@@ -87,6 +96,7 @@ cdef struct Run:
     bint inverts  # whether a failure time has a closed form or a table
     bint integrates  # whether the integrated intensity is wanted
     bint stops  # whether a step can end in anything but a failure or the path's end
+    bint has_slack  # whether a factor or a level divides the draws
     bint has_clocks  # whether anything reads the rows CLOCK, COUNT and SINCE
 
 
@@ -132,8 +142,11 @@ cdef struct Lanes:
     int64_t batch[LANES]
 
     int64_t life[LANES]  # replacements on the path, if the form is frail
-    double slack[LANES]  # 1 over this life's factor
-    double next_slack[LANES]  # likewise for the next, or 0 until that is drawn
+    double slack[LANES]  # 1 over this life's factor times the level
+    double next_slack[LANES]  # 1 over the next life's factor, or 0 until that is drawn
+    double level_slack[LANES]  # 1 over the level, which holds in this bin until the next shift
+    double shift[LANES]
+    int64_t bin[LANES]
     double spent[LANES]  # the trend's integral since the last failure, under the law RESCALED
 
     Baselines baselines[2]

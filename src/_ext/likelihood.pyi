@@ -34,3 +34,35 @@ class Likelihood:
         chained: bool = False,
         give_up: float = ...,
     ) -> tuple[_Floats, NDArray[np.bool_]]: ...
+
+class Bins:
+    def __init__(
+        self,
+        parts: Sequence[Likelihood],
+        gap: _Floats,
+        reach: _Floats,
+        row: NDArray[np.int32],
+        cell: NDArray[np.int32],
+        bin: NDArray[np.int32],
+        slot: NDArray[np.int32],
+        failures: _Floats,
+        exceeding: _Floats,
+    ) -> None: ...
+    def evaluate(
+        self,
+        thetas: Sequence[_Floats],
+        factors: _Floats,
+        variances: _Floats,
+        firmness: _Floats,
+        areas: _Floats,
+        by_life: _Floats | None = None,
+    ) -> _Floats: ...
+
+def filter_level(
+    counts: _Floats,
+    areas: _Floats,
+    spread: _Floats,
+    carried: _Floats,
+    bursts: _Floats,
+    moments: _Floats | None = None,
+) -> _Floats: ...

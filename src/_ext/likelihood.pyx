@@ -280,3 +280,7 @@ cdef class Likelihood:
                 if value[row] < best - give_up:
                     break
         return values, converged.view(bool)
+
+
+include "bins.pxi"
+include "level.pxi"

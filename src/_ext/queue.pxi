@@ -83,6 +83,7 @@ cdef void set_constants(Run* r, Lanes* b) noexcept nogil:
     for i in range(LANES):
         b.due[i], b.code[i], b.check[i], b.line[i] = INFINITY, PM, check, -1
         b.speed[i] = b.q_pm[i] = b.slack[i] = b.worth[SUM_WEIGHT][i] = 1
+        b.shift[i], b.level_slack[i] = INFINITY, 1
         b.failed[i] = 1  # so that a new path draws, and its first action is worked out
 
 
@@ -186,3 +187,5 @@ cdef inline void start_path(Run* r, Queue* q, Lanes* b, int i, int64_t steps) no
         b.words[j * LANES + i] = splitmix(key, 4 * path + j)
     for j in range(count):
         memcpy(to + rows[j], source + rows[j], 8)
+    if r.shifts.bins:
+        begin_level(r, b, i)

@@ -21,6 +21,7 @@ include "rescaled.pxi"
 include "tables.pxi"
 include "effects.pxi"
 include "factors.pxi"
+include "shifts.pxi"
 include "rules.pxi"
 include "step.pxi"
 include "parts.pxi"
@@ -125,6 +126,10 @@ cdef int run_paths(Run* r, Queue* q, Lanes* b, object poll_interrupt) except -1 
         for p in range(r.n_parts):
             if r.parts[p].form.frail:
                 begin_lives(r.parts + p, b.parts[p], ended)
+        if r.shifts.bins:
+            shift_levels(r, b, ended)
+            for p in range(r.n_parts):
+                shift_levels(r.parts + p, b.parts[p], ended)
         steps += 1
         refill(r, q, b, ended, steps)
         effort += weight
@@ -179,6 +184,19 @@ cdef int read_lines(Run* r, job, own) except -1:
         raise ValueError("theta and starts differ in their numbers of lines")
     r.theta_stride = theta.shape[1] if theta.ndim == 2 else 0
     r.theta = <double*>address(theta, np.float64, r.lines * r.theta_stride, False)
+    if getattr(own, "levels", None) is not None:
+        read_shifts(&r.shifts, own.levels, r.lines)
+    return 0
+
+
+cdef int read_shifts(Shifts* s, levels, Py_ssize_t lines) except -1:
+    draws, s.bins = levels.slacks.shape
+    s.edges = <double*>address(levels.edges, np.float64, s.bins, False)
+    s.slacks = <double*>address(levels.slacks, np.float64, 0, False)
+    s.phases = <double*>address(levels.phases, np.float64, lines, False)
+    s.draws = <int64_t*>address(levels.draws, np.int64, lines, False)
+    if levels.draws.min() < 0 or levels.draws.max() >= draws:
+        raise ValueError("a line has no such draw of the level")
     return 0
 
 
@@ -318,7 +336,7 @@ def run(
     # A path's totals lie side by side while it runs, so that a mark touches one cache line.
     by_batch = None if sums is None else np.zeros(sums.shape[::-1])
     read_marks(r, marks, by_batch)
-    r.max_steps = job.max_events + len(marks.times)
+    r.max_steps = job.max_events + len(marks.times) + r.shifts.bins
 
     r.kinds, r.periods = 1, 1
     if tallies is not None:

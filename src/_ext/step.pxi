@@ -1,5 +1,5 @@
 # The one step of every model and rule. Each lane draws, inverts, and goes on to its next failure
-# or its next stop, whichever comes first. A stop is an action, a timed mark or the horizon.
+# or its next stop, whichever comes first. A stop is an action, a pause or the horizon.
 
 cdef void choose_features(Run* r) noexcept nogil:
     """Decide what the step must do. Only the form counts, so that all lines are treated alike."""
@@ -9,7 +9,8 @@ cdef void choose_features(Run* r) noexcept nogil:
     r.inverts = not f.memory
     r.n_draws = f.terms if r.inverts else 1
     r.integrates |= r.sums != NULL or r.exposures != NULL
-    r.stops = r.rule != NO_RULE or r.integrates or r.survives or r.n_parts
+    r.stops = r.rule != NO_RULE or r.integrates or r.survives or r.n_parts or r.shifts.bins
+    r.has_slack = f.frail or r.shifts.bins
     r.has_clocks = has_gain or TIMES < r.rule < BY_TABLE or (r.weighs and r.n_down)
     if f.hidden or f.memory or f.rotates or f.depth > 1 or f.codes > PM + 1:
         r.effects = LAYERED
@@ -63,8 +64,8 @@ cdef inline void find_gaps(Run* r, Lanes* b) noexcept nogil:
         return
     for term in range(r.n_draws):
         if r.integrates:
-            draw(b, draws(r, b, term), True, r.form.frail)
-        elif r.form.frail:
+            draw(b, draws(r, b, term), True, r.has_slack)
+        elif r.has_slack:
             draw(b, draws(r, b, term), False, True)
         else:
             draw(b, draws(r, b, term), False, False)
@@ -96,7 +97,7 @@ cdef inline Arrival arrive(Lanes* b, int i, bint stops, bint pauses) noexcept no
     if stops:
         stop = v_lesser(stop, v_load(b.due + i))
     if pauses:
-        stop = v_lesser(stop, v_load(b.check + i))
+        stop = v_lesser(stop, v_lesser(v_load(b.check + i), v_load(b.shift + i)))
     a.stopped = v_at_least(a.time, stop)
     if stops:
         a.time, a.gap = v_lesser(a.time, stop), v_pick(a.stopped, stop - now, a.gap)
@@ -113,7 +114,7 @@ cdef void expose(Run* r, Lanes* b) noexcept nogil:
     cdef double wait[LANES]
     cdef double whole[LANES]  # the draw, where a failure shows that to be the integral
     cdef double* drawn = draws(r, b, 0)
-    cdef bint frail = r.form.frail, alone = r.n_draws == 1
+    cdef bint frail = r.has_slack, alone = r.n_draws == 1
     cdef Words known
     cdef Arrival a
     cdef Vector x
@@ -158,7 +159,7 @@ cdef inline Vector anchor_of(Reach reach, Vector after_action, Vector after_pm) 
 cdef inline uint64_t move(Run* r, Lanes* b, bint stops, bint pauses, int effects) noexcept nogil:
     """Blend a failure, a PM and a replacement into each lane. Gives the lanes whose paths end.
 
-    A lane pauses at a timed mark, which changes nothing. The last three arguments are constants,
+    A lane pauses at a timed mark or a shift of the level. The last three arguments are constants,
     so each call compiles to a loop with just what it needs.
     """
     cdef Vector one = v_splat(1), cap = v_splat(r.cap), replacement = v_splat(REPLACEMENT)
@@ -223,10 +224,12 @@ cdef uint64_t step(Run* r, Lanes* b) noexcept nogil:
         ended = move(r, b, False, False, SCALED)
     elif r.effects == LAYERED:
         ended = move(r, b, True, True, LAYERED) if r.stops else move(r, b, False, False, LAYERED)
-    elif r.marks_on == MARK_TIMES:
+    elif r.marks_on == MARK_TIMES or r.shifts.bins:
         ended = move(r, b, True, True, ANCHORED)
     else:
         ended = move(r, b, True, False, ANCHORED) if r.stops else move(r, b, False, False, ANCHORED)
     update_state(r, b)
+    if r.shifts.bins and r.form.gain == RESCALED:  # a run that only counts doesn't add it up
+        find_spent(r, b)
     schedule(r, b)
     return ended

@@ -27,6 +27,7 @@ from repaircore.inference.diagnostics.trends import trend_test
 from repaircore.inference.fitting.fit import Fit, bootstrap, fit
 from repaircore.models.baselines import Exponential, Gamma, LogLinear, Lognormal, Weibull
 from repaircore.models.covariates import WithCovariates
+from repaircore.models.drifting import Drifting
 from repaircore.models.effects import ARA, KijimaI, KijimaII, Minimal, Perfect, SinceLastPM
 from repaircore.models.fleets import ByMode, Frailty
 from repaircore.models.geometric import ExtendedPoisson, GeometricProcess, GeometricReduction
@@ -72,6 +73,7 @@ __all__ = [
     "ByMode",
     "Costs",
     "DataError",
+    "Drifting",
     "Durations",
     "Estimate",
     "EventLog",

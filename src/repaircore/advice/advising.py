@@ -211,7 +211,7 @@ def advise(
         decided = decide(problem, brief, context) if costs else Decision()
         shown, plan = findings(problem, practice.compile(), context), decided.plan
 
-        fleet = belief.given(log)
+        fleet = belief.given(log, context.key("level"))
         assignments = _assignments(fleet, problem, plan, brief, context)
         actions, maintained = list_actions(fleet, assignments, context)
         request = _request(periods, problem, costs is not None)

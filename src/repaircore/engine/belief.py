@@ -13,6 +13,7 @@ import numpy as np
 
 from repaircore._remedies import Remedy
 from repaircore._results import Note
+from repaircore.data.clock import fleet_clock
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog
 from repaircore.engine.fleet.starts import Starts
@@ -52,6 +53,14 @@ class Ensemble:
         return self.machine.with_values(self.thetas[distances.argmin()])
 
     @property
+    def steady(self) -> "Ensemble":
+        """The same draws, with the level held at its long-run mean."""
+        machine = self.machine
+        return (
+            Ensemble(machine.steady, machine.steady_values(self.thetas)) if machine.drift else self
+        )
+
+    @property
     def may_go_negative(self) -> bool:
         """Whether its intensity has an offset, which some draws may make too large."""
         return any(part.memory for part in self.machine.parts.values())
@@ -59,7 +68,8 @@ class Ensemble:
 
 def _structure(machine: Machine) -> tuple[Any, ...]:
     """Describe all of a machine but the values of its parameters."""
-    return tuple(
+    drift = machine.drift and replace(machine.drift, settings=())
+    return drift, *(
         (
             mode,
             part.form,
@@ -147,6 +157,21 @@ class Belief:
             return self.only(self.ensembles[0].machine.for_system(covariates))
         return replace(self, covariates=covariates)
 
+    @property
+    def moves(self) -> bool:
+        """Whether the level moves under any draw."""
+        return any(machine.drift for machine in self.machines)
+
+    def steady(self) -> "Belief":
+        """Hold the level at its long-run mean, and join the draws that then have one structure."""
+        if not self.moves:
+            return self
+        alike: dict[Any, list[Ensemble]] = {}
+        for ensemble in (own.steady for own in self.ensembles):
+            alike.setdefault(_structure(ensemble.machine), []).append(ensemble)
+        joined = [Ensemble(x[0].machine, np.vstack([e.thetas for e in x])) for x in alike.values()]
+        return replace(self, ensembles=sorted(joined, key=len, reverse=True))
+
     def only(self, machine: Machine) -> "Belief":
         """Take one machine as true, in place of the draws."""
         return replace(self, ensembles=[Ensemble(machine, machine.theta[None])], covariates=None)
@@ -193,23 +218,28 @@ class Belief:
             for machine in ensemble if ensemble.may_go_negative else ():
                 machine.check_simulable()
 
-    def new(self, systems: int = 1, covariates: Mapping[str, Any] | None = None) -> FleetState:
+    def new(
+        self, systems: int = 1, covariates: Mapping[str, Any] | None = None, key: int = 0
+    ) -> FleetState:
         """Start a fleet of new systems. If their covariates are alike, one stands for them all."""
         self.check_simulable()
         check_names((x for machine in self.machines for x in machine.covariates), covariates)
         given = covariates.values() if isinstance(covariates, Mapping) else ()
         size = systems if any(map(np.ndim, given)) else 1
         starts = [Starts.new(x.machine, x.thetas, covariates, size) for x in self.ensembles]
-        return FleetState(tuple(starts), size, self.modes)
+        return FleetState(tuple(starts), size, self.modes, level_key=key)
 
-    def given(self, log: EventLog) -> FleetState:
-        """Find where a log leaves each of its systems, under each draw."""
+    def given(self, log: EventLog, key: int = 0) -> FleetState:
+        """Find where a log leaves each of its systems, under each draw.
+
+        Each draw has one path of a moving level, which `key` decides. So one model then makes many.
+        """
         histories = [x.history(log, self.resolution, self.before_start) for x in self.machines]
         self.check_simulable()
         pairs = zip(self.ensembles, histories, strict=True)
         starts = [Starts.after(x.machine, x.thetas, history) for x, history in pairs]
         notes = {note.code: note for history in histories for note in history.notes}
-        return FleetState(
+        fleet = FleetState(
             tuple(starts),
             log.n_systems,
             self.modes,
@@ -217,4 +247,7 @@ class Belief:
             self.resolution,
             self.before_start,
             tuple(notes.values()),
+            offsets=fleet_clock(log).offsets if self.moves else None,
+            level_key=key,
         )
+        return fleet.copied(DRAWS) if self.is_certain and self.moves else fleet

@@ -35,6 +35,7 @@ _STREAMS = {
     "posterior": 13,
     "likelihood ratio": 17,
     "backtest": 19,
+    "level": 20,
 }
 _AHEAD = 512  # tasks that an executor is given in advance: enough to keep a cluster busy
 _AHEAD_PER_THREAD = 8  # fewer for threads, since the results wait in this process's memory

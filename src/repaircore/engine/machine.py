@@ -1,7 +1,7 @@
 """`Machine`: what every model compiles to, and all that the verbs may ask of one.
 
 A machine has one part, or one for each failure mode. Its intensity is the sum of theirs, times a
-multiplier: its covariates and its frailty. Each part's keys begin with its mode, and a frailty or a
+multiplier: its covariates, its frailty and the fleet's level. Each part's keys begin with its mode, and a frailty or a
 covariate that wraps the whole is in every part under one key.
 """
 
@@ -21,6 +21,8 @@ from repaircore.engine.exact import birth, closed_forms, long_run
 from repaircore.engine.history.likelihood import Likelihood, history_for, trace_system
 from repaircore.engine.history.rows import History, history_of
 from repaircore.engine.history.sum_likelihood import SumLikelihood
+from repaircore.engine.level.drift import Drift
+from repaircore.engine.level.likelihood import LevelLikelihood
 from repaircore.engine.parts.covariates import Covariate, check_names
 from repaircore.engine.parts.hazards import Family
 from repaircore.engine.parts.part import Gain, Part
@@ -45,6 +47,7 @@ class Machine:
     source: object  # what messages call it
     parts: Mapping[Any, Part]
     frailty: str = ""  # the key of the variance of a factor that all the parts share
+    drift: Drift | None = None  # how the fleet's level moves. Its parameters come last
 
     @classmethod
     def of(cls, part: Part) -> "Machine":
@@ -73,15 +76,25 @@ class Machine:
             )
         return self.parts[None]
 
+    @cached_property
+    def steady(self) -> "Machine":
+        """The machine with its level held at the long-run mean."""
+        return replace(self, drift=None) if self.drift else self
+
     # Its parameters. Those of one pooled part lie as the kernels read them.
 
     @cached_property
     def settings(self) -> list[Parameter]:
+        if self.drift:
+            return [*self.steady.settings, *self.drift.settings]
         return list({p.key: p for part in self.parts.values() for p in part.settings}.values())
 
     @cached_property
     def slots(self) -> dict[int | str, int]:
         """Where each key lies in `theta`."""
+        if self.drift:
+            own = enumerate(self.drift.settings, len(self.steady.template))
+            return self.steady.slots | {p.key: slot for slot, p in own}
         if not self.modes:
             return self.part.slots
         return {p.key: i for i, p in enumerate(self.settings)}
@@ -93,6 +106,8 @@ class Machine:
     @cached_property
     def template(self) -> Floats:
         """The vector of the parameters, with NaN for those that are free."""
+        if self.drift:
+            return np.append(self.steady.template, self.drift.template)
         if not self.modes:
             return self.part.template
         return np.array([math.nan if p.is_free else p.value for p in self.settings])
@@ -115,12 +130,18 @@ class Machine:
 
     def split(self, theta: Floats) -> list[Floats]:
         """Give each part its own vector, or a line of it for each line of `theta`."""
+        if self.drift:
+            return self.steady.split(self.steady_values(theta))
         if not self.modes:
             return [theta]
         vectors = [np.tile(part.template, (*theta.shape[:-1], 1)) for part in self.parts.values()]
         for vector, (own, whole) in zip(vectors, self.places, strict=True):
             vector[..., own] = theta[..., whole]
         return vectors
+
+    def steady_values(self, theta: Floats) -> Floats:
+        """Leave the level's parameters out of a vector, or out of each line."""
+        return np.ascontiguousarray(theta[..., : len(self.steady.template)])
 
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:
@@ -160,7 +181,8 @@ class Machine:
     def with_values(self, theta: Floats) -> "Machine":
         """Fix every parameter at its value in this vector."""
         pairs = zip(self.parts.values(), self.split(theta), strict=True)
-        return self.with_parts([part.with_values(own) for part, own in pairs])
+        drift = self.drift and self.drift.with_values(theta[len(self.steady.template) :])
+        return self.with_parts([part.with_values(own) for part, own in pairs], drift=drift)
 
     def with_frailty(self, variance: Parameter) -> "Machine":
         return self._mapped(lambda part: part.with_frailty(variance), frailty=variance.key)
@@ -235,7 +257,9 @@ class Machine:
         notes = {note.code: note for part in parts for note in part.notes}
         return replace(history_of(log, poisson=True), parts=parts, notes=tuple(notes.values()))
 
-    def likelihood(self, history: History) -> Likelihood | SumLikelihood:
+    def likelihood(self, history: History) -> Likelihood | SumLikelihood | LevelLikelihood:
+        if self.drift:
+            return LevelLikelihood(self, history)
         return SumLikelihood(self, history) if self.modes else Likelihood(self.part, history)
 
     def loglik(self, history: History) -> float:

@@ -85,6 +85,8 @@ class ByMode(Model):
         for model in self._each().values() or [None]:
             if not isinstance(model, Model) or "ByMode(" in repr(model):
                 raise ModelError(f"ByMode has {model!r}; give a model, or a dict of them by mode")
+            if "spread" in model.params:
+                raise ModelError("the modes share one level: write Drifting(ByMode(...))")
             if len(model.variants()) > 1:
                 raise ModelError(f"ByMode can't choose m in {model!r}: give a number")
 

@@ -169,7 +169,7 @@ class Problem:
         covariates: Mapping[str, Any] | None = None,
     ) -> Self:
         """Check the arguments that the planning verbs share."""
-        belief = as_belief(model)
+        belief = as_belief(model).steady()
         objective = Objective.checked(costs, durations, belief.machines)
         if at_age is not None:
             belief = belief.frozen_at(_checks.positive("at_age", at_age, zero=True))

@@ -271,7 +271,7 @@ def expected_failures(
     9.0
     """
     asked, rtol = _checks.ages("times", times), _checks.fraction("rtol", rtol)
-    rule, belief = as_policy(policy).compile(), as_belief(model).for_system(covariates)
+    rule, belief = as_policy(policy).compile(), as_belief(model).steady().for_system(covariates)
     distinct, places = np.unique(np.append(0, asked), return_inverse=True)
     limit = Limits.of(belief).cap_over(distinct[-1]) if cap is None else given_cap(cap)
     notes = belief.remarks()

@@ -268,7 +268,7 @@ def forecast(
         next_failure=next_failure,
     )
     with Context(rng, workers, executor, "forecasting") as context:
-        fleet, remarks = belief.given(log), belief.remarks()
+        fleet, remarks = belief.given(log, context.key("level")), belief.remarks()
         if uncertainty and belief.is_certain:
             if not hasattr(model, "draws"):
                 raise ModelError(
@@ -279,7 +279,7 @@ def forecast(
             remarks = [Note("bootstrap_draws", draws=len(models)), *notes]
             # The refits say how unsure one form is, so like that form they have no limits.
             belief = replace(belief, ensembles=Belief.of(models).ensembles, log=None)
-            fleet = belief.given(log)
+            fleet = belief.given(log, context.key("level"))
         elif belief.is_certain and not isinstance(model, Model):
             remarks = [Note("plug_in")]
         everyone = Maintained(np.arange(log.n_systems), rule)

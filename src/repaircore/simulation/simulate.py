@@ -22,6 +22,7 @@ from repaircore.policies.kinds import as_policy
 
 MAX_ROWS = 100_000_000
 MAX_COUNTS = 1_000_000_000
+_LEVEL_PATHS = 4096  # of a moving level, among which each path of `count_failures` picks one
 _PILOT = 64  # systems that show whether a log would be too long, before it is made
 
 
@@ -109,7 +110,7 @@ def simulate(
     limit = Limits.of(belief).cap_over(horizon) if cap is None else given_cap(cap)
     with Context(rng, workers, executor, "simulating") as context:
         number = context.key("choice of draws") % belief.draws
-        fleet = belief.new(systems, covariates).one_draw(number)
+        fleet = belief.new(systems, covariates, context.key("level")).one_draw(number)
         machine = fleet.starts[0].machine
         run = fleet.under(rule, horizon, context.key("paths"), limit)
         (job,) = run.paths(systems // len(fleet))
@@ -201,9 +202,12 @@ def count_failures(
     paths = _checks.whole("paths", paths, 1, MAX_COUNTS)
     horizon = _checks.positive("horizon", horizon)
     limit = Limits.of(belief).cap_over(horizon) if cap is None else given_cap(cap)
-    counts, capped = np.empty(paths, dtype=np.int64), np.zeros(belief.draws, dtype=np.int64)
     with Context(rng, workers, executor, "simulating") as context:
-        run = belief.new(paths, covariates).under(rule, horizon, context.key("paths"), limit)
+        fleet = belief.new(paths, covariates, context.key("level"))
+        if belief.moves:
+            fleet = fleet.copied(-(-min(paths, _LEVEL_PATHS) // belief.draws))
+        run = fleet.under(rule, horizon, context.key("paths"), limit)
+        counts, capped = np.empty(paths, dtype=np.int64), np.zeros(fleet.draws, dtype=np.int64)
         key, tasks = context.key("choice of draws"), []
         for first, size in chunks(0, paths):
             # Threads write in place, so that memory is the output plus a constant.

@@ -20,6 +20,7 @@ from repaircore.engine.decision_table import DecisionTable
 from repaircore.engine.kernels import codes
 from repaircore.engine.kernels.builds import sampling
 from repaircore.engine.kernels.codes import BATCHES, STATE
+from repaircore.engine.level.paths import Levels
 from repaircore.engine.parts.hazards import Family
 from repaircore.engine.parts.part import KEEP, Form, Part, Term
 from repaircore.engine.parts.splines import Panels, tables
@@ -92,6 +93,7 @@ class PartLines(NamedTuple):
     cap: float = math.inf
     frailty_key: int | None = None
     peak: float | Floats = math.inf
+    levels: Levels | None = None
 
     @property
     def splines(self) -> tuple[Panels, Panels]:
@@ -124,6 +126,8 @@ def _cut(lines: Any, rows: slice) -> dict[str, Any]:
         kept["theta"] = lines.theta[rows]
     if np.size(lines.peak) > 1:
         kept["peak"] = lines.peak[rows]
+    if lines.levels:
+        kept["levels"] = lines.levels.take(rows)
     return kept
 
 
@@ -139,6 +143,7 @@ class Paths:
     # With the numbers of the path and the life, this alone decides a factor. None stands for `key`.
     frailty_key: int | None = None
     peak: float | Floats = math.inf  # the age after which the intensity stops rising; or by line
+    levels: Levels | None = None
     rule: Stops = field(default_factory=Stops)
     repeat: int = 2**62
     first_path: int = 0
@@ -162,7 +167,8 @@ class Paths:
         starts[:, count] = np.sum([part.starts[:, count] for part in parts], axis=0)
         starts[:, since] = np.min([part.starts[:, since] for part in parts], axis=0)
         cap = sum(part.cap for part in parts)
-        return cls(_WHOLE, parts[0].theta, 0, starts, cap, parts=tuple(parts), **fields)
+        fields |= {"levels": parts[0].levels, "parts": tuple(parts)}
+        return cls(_WHOLE, parts[0].theta, 0, starts, cap, **fields)
 
     @property
     def splines(self) -> tuple[Panels, Panels]:

@@ -16,6 +16,7 @@ from repaircore.engine.fleet.paths import Events, PartLines, Paths, Stops
 from repaircore.engine.fleet.starts import Starts
 from repaircore.engine.kernels import codes
 from repaircore.engine.kernels.codes import AGE, FACTOR_RATE, FACTOR_SHAPE, STATE
+from repaircore.engine.level.paths import Levels
 from repaircore.engine.parts.part import Form
 from repaircore.engine.tally import Tally, Totals
 
@@ -30,6 +31,11 @@ class Group(NamedTuple):
     forms: Sequence[Form]
     caps: Sequence[float]
     key: int
+    levels: Sequence[Levels] | None = None  # by part, if the fleet's level moves
+
+    def with_draws(self, draws: Ints) -> "Group":
+        levels = self.levels and [own._replace(slacks=own.slacks[draws]) for own in self.levels]
+        return self._replace(starts=self.starts.select(draws=draws), levels=levels)
 
     def keys(self, part: int) -> tuple[int, int | None]:
         """Give a part's key for its failures, and the one for its factors, which may be shared."""
@@ -67,6 +73,7 @@ class FleetRun:
     begin: Floats
     horizon: Floats
     first: int = 0
+    phases: Floats | None = None  # the fleet's clock at each system's time 0, if a level needs it
 
     def __len__(self) -> int:
         return len(self.horizon)
@@ -97,6 +104,7 @@ class FleetRun:
             begin=self.begin[systems],
             horizon=self.horizon[systems],
             first=self.first + low,
+            phases=None if self.phases is None else self.phases[systems],
         )
 
     def split(self, step: int) -> list[Self]:
@@ -106,7 +114,7 @@ class FleetRun:
     def thinned(self, count: int) -> Self:
         """Keep this many of the draws."""
         pairs = zip(self.groups, spread_draws(self.sizes, count), strict=True)
-        groups = [x._replace(starts=x.starts.select(draws=own)) for x, own in pairs if len(own)]
+        groups = [group.with_draws(own) for group, own in pairs if len(own)]
         return replace(self, groups=groups)
 
     def map(self, record: Callable[..., T], step: int, context: Context, *more: Any) -> Iterator[T]:
@@ -126,9 +134,11 @@ class FleetRun:
             key, frailty_key = group.keys(i)
             peak = own.peaks[which] if self.stops.kind == codes.AT_INTENSITY else np.inf
             theta = own.thetas.take(which, axis=0)
-            lines.append(
-                PartLines(group.forms[i], theta, key, starts, group.caps[i], frailty_key, peak)
-            )
+            levels = None
+            if group.levels and self.phases is not None:
+                levels = group.levels[i]._replace(phases=self.phases[systems], draws=draws)
+            form, cap = group.forms[i], group.caps[i]
+            lines.append(PartLines(form, theta, key, starts, cap, frailty_key, peak, levels))
         return Paths.of(lines, rule=self.stops.take(systems), **fields)
 
     def _cases(self, group: Group, each: int = 1) -> tuple[Ints, Ints]:
@@ -257,7 +267,8 @@ class FleetRun:
         """Do so for one structure, by line of `waits` and case."""
         if part is not None and self.stops.ignores_parts:  # the other parts needn't run
             alone = replace(group.starts, parts=[group.starts.parts[part]])
-            group, part = Group(alone, [group.forms[part]], [np.inf], 0), None
+            levels = group.levels and [group.levels[part]]
+            group, part = Group(alone, [group.forms[part]], [np.inf], 0, levels), None
         systems, draws = self._cases(group)
         shared = bool(group.starts.machine.frailty) and part is None
 

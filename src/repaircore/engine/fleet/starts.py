@@ -13,14 +13,14 @@ from repaircore.engine.history.likelihood import Likelihood, negative_intensity
 from repaircore.engine.history.rows import History
 from repaircore.engine.kernels import codes
 from repaircore.engine.kernels.codes import FACTOR_RATE, FACTOR_SHAPE, LOG_MULTIPLIER, STATE
+from repaircore.engine.level.likelihood import LevelLikelihood
+from repaircore.engine.level.paths import Level
 from repaircore.engine.machine import Machine
 from repaircore.engine.parts.part import Part
 from repaircore.errors import ModelError
 
 _NO_DESIGN = np.empty((0, 1))
-_LEAST_VARIANCE = (
-    1e-12  # stands for 0, and leaves room to add a system's own failures to its inverse
-)
+_LEAST_VARIANCE = 1e-12  # stands for 0, and leaves room to add failures to its inverse
 
 
 class HiddenAges(NamedTuple):
@@ -140,10 +140,11 @@ class PartStarts:
 
 @dataclass(frozen=True, eq=False)
 class Starts:
-    """The starts of each part of one machine."""
+    """The starts of each part of one machine, and the fleet's level if that moves."""
 
     machine: Machine
     parts: Sequence[PartStarts]
+    level: Level | None = None
 
     @classmethod
     def new(
@@ -151,12 +152,18 @@ class Starts:
     ) -> Self:
         pairs = zip(machine.parts.values(), machine.split(thetas), strict=True)
         parts = [PartStarts.new(part, own, part.design(covariates, size)) for part, own in pairs]
-        return cls(machine, parts)
+        if not machine.drift:
+            return cls(machine, parts)
+        drift, moves = machine.drift, machine.drift.moves(thetas, list(machine.parts))
+        return cls(machine, parts, Level(moves, drift.step_for(moves), drift.year_on(None)))
 
     @classmethod
     def after(cls, machine: Machine, thetas: Floats, history: History) -> Self:
         pairs = zip(machine.parts.values(), history.by_part, strict=True)
         pasts, vectors = [Likelihood(part, own) for part, own in pairs], machine.split(thetas)
+        if machine.drift:
+            level, seen_by_part = LevelLikelihood(machine, history).present(thetas)
+            return cls(machine, list(map(PartStarts.after, pasts, vectors, seen_by_part)), level)
         seen = [
             np.stack([past.tallies(theta) for theta in own], axis=2) if past.part.frailty else None
             for past, own in zip(pasts, vectors, strict=True)
@@ -170,7 +177,8 @@ class Starts:
         return len(self.parts[0].thetas)
 
     def select(self, systems: Any = slice(None), draws: Any = slice(None)) -> Self:
-        return replace(self, parts=[part.select(systems, draws) for part in self.parts])
+        parts = [part.select(systems, draws) for part in self.parts]
+        return replace(self, parts=parts, level=self.level and self.level.select(draws))
 
     def log_multipliers(self) -> Floats:
         """Give the log of each system's factor from its covariates, by draw."""

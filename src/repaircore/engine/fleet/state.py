@@ -55,6 +55,8 @@ class FleetState:
     before_start: str = "unknown"
     notes: tuple[Note, ...] = ()
     places: Any = None  # of its systems in the log, if it has only some of them
+    offsets: Floats | None = None  # the fleet's clock at each system's time 0, for a moving level
+    level_key: int = 0
 
     def __len__(self) -> int:
         return self.size
@@ -69,7 +71,8 @@ class FleetState:
             return self
         places = systems if self.places is None else self.places[systems]
         starts = [own.select(systems) for own in self.starts]
-        return replace(self, starts=starts, size=len(systems), places=places)
+        offsets = None if self.offsets is None else self.offsets[systems]
+        return replace(self, starts=starts, size=len(systems), places=places, offsets=offsets)
 
     def thinned(self, count: int) -> Self:
         """Keep this many of the draws, if it has more."""
@@ -85,6 +88,11 @@ class FleetState:
                 break
             number -= own.draws
         return replace(self, starts=[own.select(draws=[number])])
+
+    def copied(self, times: int) -> Self:
+        """Repeat each draw, so that a moving level has more paths."""
+        starts = [x.select(draws=np.arange(x.draws).repeat(times)) for x in self.starts]
+        return replace(self, starts=starts)
 
     def aged(self, ages: Floats) -> Self:
         """Let new systems run to these ages with no event."""
@@ -135,14 +143,32 @@ class FleetState:
             return stops._replace(typical=self.starts[0].machine.first_life[0])
         return stops
 
-    def _groups(self, parts: Sequence[Sequence[Part]], key: int, caps: Caps) -> list[Group]:
-        """Pair the starts of each structure with its parts, made ready for the PMs ahead."""
-        groups = []
+    def _run(
+        self,
+        parts: Sequence[Sequence[Part]],
+        stops: Stops,
+        span: tuple[Floats, Floats],
+        key: int,
+        caps: Caps,
+        now: Any = 0.0,
+    ) -> FleetRun:
+        """Join each structure's starts to its parts, made ready for the PMs ahead, and its levels.
+
+        `now` is each system's own time at the run's time 0.
+        """
+        groups, phases = [], None
+        if any(own.level for own in self.starts):
+            phases = np.zeros(self.size) + now + (0.0 if self.offsets is None else self.offsets)
         for i, (own, ready) in enumerate(zip(self.starts, parts, strict=True)):
             own_caps = [caps[m] if isinstance(caps, Mapping) else caps for m in own.machine.parts]
             own_key = key_of(key, 2, i) if i else key
-            groups.append(Group(own, [part.form for part in ready], own_caps, own_key))
-        return groups
+            levels = None
+            if own.level and phases is not None:
+                first, last = np.min(phases + span[0]), np.max(phases + span[1])
+                levels = own.level.sample(first, last, key_of(self.level_key, 3, i))
+                own = replace(own, level=None)
+            groups.append(Group(own, [part.form for part in ready], own_caps, own_key, levels))
+        return FleetRun(groups, stops, *span, phases=phases)
 
     def under(
         self, rule: Rule, until: Any, key: int, caps: Caps = math.inf, due: Due | None = None
@@ -159,8 +185,12 @@ class FleetState:
             if rule.is_idle:  # there may be early replacements, and nothing else
                 stops = Stops(codes.PERIODIC, dues.NEVER)
             stops = stops._replace(starts=dues.calendar_starts(rule, self.present, due))
-        groups = self._groups([own.machine.under(rule) for own in self.starts], key, caps)
-        return FleetRun(groups, stops, np.zeros(self.size), np.full(self.size, until, np.float64))
+        now = 0.0
+        if self.log is not None and self.offsets is not None:
+            now = self.log.rows.windows[1][slice(None) if self.places is None else self.places]
+        span = np.zeros(self.size), np.full(self.size, until, np.float64)
+        parts = [own.machine.under(rule) for own in self.starts]
+        return self._run(parts, stops, span, key, caps, now)
 
     def along(self, work: Timetable, begin: Floats, end: Floats, key: int, caps: Caps) -> FleetRun:
         """Run on from `begin` to `end` on each system's own clock, with this work and no other."""
@@ -174,7 +204,7 @@ class FleetState:
         parts = [
             [x.with_pm(work.pm_kinds) for x in own.machine.parts.values()] for own in self.starts
         ]
-        return FleetRun(self._groups(parts, key, caps), stops, np.array(begin), np.array(end))
+        return self._run(parts, stops, (np.array(begin), np.array(end)), key, caps)
 
     def in_turn(
         self, rule: Rule, until: float, key: int, cap: float = math.inf, repeat: int = 1

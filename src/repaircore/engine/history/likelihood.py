@@ -144,6 +144,10 @@ class Likelihood:
         """The kernel on the rows as they are."""
         return self._bind(slice(None), self._marks)
 
+    def walk(self) -> tuple[Any, History, Floats]:
+        """Give the kernel on the rows as they are, with those rows and their marks."""
+        return self._plain, self._walked, self._marks
+
     def _conditional(self) -> tuple[Any, Floats]:
         """Lay out the wait for a life's first watched failure, which says something of its factor.
 

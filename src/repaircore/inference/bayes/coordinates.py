@@ -24,7 +24,9 @@ from repaircore.inference.fitting.axes import many_levels, sizes_of
 
 Values = dict[str, Floats]  # by key, with an entry for each point
 Prior = Mapping[str, Any] | Legacy | None
-_FRAILTY_SPREAD = 0.1  # a guess at the variance that unlike units add to the log of a level
+_FRAILTY_SPREAD = (
+    0.1  # a guess at the variance that unlike units or a drift add to the log of a level
+)
 
 
 def thetas_of(machine: Machine | Part, values: Mapping[str, Any], count: int) -> Floats:
@@ -107,7 +109,8 @@ class Coordinates:
         borrowed: dict[str, Normal] = {}
         for part, own in parts:
             levels, keys = [], priors.level_keys(part)
-            for p in (p for p in part.parameters if p.is_free):
+            shared = machine.drift.settings if machine.drift and part is parts[0][0] else ()
+            for p in (p for p in (*part.parameters, *shared) if p.is_free):
                 if p.key in laws:
                     self.margins[p.key] = priors.given_prior(laws[p.key], p)
                 elif isinstance(prior, Legacy) and p.key in prior.params:
@@ -126,7 +129,7 @@ class Coordinates:
         # If one scale is all that is left to set, solving for it gives log L as well.
         only = self._levels[0][0].part if len(self._levels) == 1 else None
         self._level_scores = not machine.modes and only is machine.part and machine.part.is_scalable
-        self._level_scores &= bool(history.gap[history.scored].any())
+        self._level_scores &= bool(history.gap[history.scored].any()) and not machine.drift
 
     def category(self) -> Ints:
         """Find the coordinates of the coefficients of a category with many levels, if any."""
@@ -138,7 +141,7 @@ class Coordinates:
         """Guess the posterior's width along each coordinate."""
         spreads = [1.0] * self._first_level
         for levels in self._levels:
-            unlike = _FRAILTY_SPREAD if self.machine.frailty else 0
+            unlike = _FRAILTY_SPREAD if self.machine.frailty or self.machine.drift else 0
             width = math.sqrt(1 / max(levels[0].failures, 0.25) + unlike) / DEFAULTS["level"][1]
             spreads += [width, 1.0][: len(levels)]
         return np.array(spreads)
@@ -169,8 +172,17 @@ class Coordinates:
             return values, np.where(possible & (np.abs(loglik) < 1e250), loglik, -math.inf)
 
     def locate(self, theta: Floats) -> Floats:
-        """Find the coordinates of a vector of parameters. One on a bound is put just inside it."""
-        values = {key: float(theta[p.slot]) for key, p in self.free.items()}
+        """Find the coordinates of the steady machine's parameters, with a typical level.
+
+        One on a bound is put just inside it.
+        """
+        typical = {
+            key: float(x[0]) for key, x in self.evaluate(0 * self.spreads()[None])[0].items()
+        }
+        steady = len(self.machine.steady.template)
+        values = typical | {
+            k: float(theta[p.slot]) for k, p in self.free.items() if p.slot < steady
+        }
         z = []
         with np.errstate(all="ignore"):
             for key, prior in self.margins.items():

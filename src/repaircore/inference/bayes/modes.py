@@ -38,7 +38,7 @@ Sampler = Callable[[Coordinates], Sample]
 def can_sample_apart(space: Coordinates, wanted: int) -> bool:
     """Tell whether there are many modes, with nothing free in common but a frailty's variance."""
     machine = space.machine
-    if len(machine.modes) < _MANY_MODES or isinstance(space.prior, Legacy):
+    if len(machine.modes) < _MANY_MODES or isinstance(space.prior, Legacy) or machine.drift:
         return False
     lives = np.count_nonzero(space.likelihood.history.begin >= 0)
     if machine.frailty and len(machine.modes) * _DRAWS_PER_ESS * wanted * lives > _MOST_AREAS:

@@ -230,7 +230,7 @@ def _guesses(space: Coordinates, loglik: LogLikelihood, estimate: Floats | None)
     if estimate is not None:
         thetas = [estimate]
     else:
-        peaks = surface_of(space.machine, history).search({})
+        peaks = surface_of(space.machine.steady, history).search({})
         floor = peaks[0].value - _FAR_PEAK
         near = {round(p.value, 1): p.theta for p in peaks[::-1] if p.value > floor}
         thetas = list(near.values())[::-1][:4]

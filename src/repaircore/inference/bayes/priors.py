@@ -13,6 +13,7 @@ import scipy
 from repaircore._values import Between, Parameter
 from repaircore.data.columns import Floats
 from repaircore.engine.history.rows import History
+from repaircore.engine.level.binning import watched_span
 from repaircore.engine.parts.hazards import Family
 from repaircore.engine.parts.part import RENEW, Part
 from repaircore.errors import ModelError
@@ -33,11 +34,15 @@ DEFAULTS = {
     "weight": (0.0, 1.5),  # log of ExtendedPoisson's alpha or beta
     "variance": (math.log(0.2), 1.3),  # log of a frailty's
     "coefficient": (0.0, 1.0),  # for a category's level, or one standard deviation of a number
+    "spread": (math.log(0.35), 0.7),  # log of that of a moving level
+    "memory": (math.log(0.3), 1.2),  # its log, over the span of the log
+    "bursts": (math.log(0.03), 1.8),  # log of their variance
+    "season": (0.0, 0.5),  # the coefficient of a cosine or a sine
     "bounded level": (0.0, 3.0),  # log of a scale given as Between, over the mean gap
 }
 _FEWEST_FAILURES = 10  # that "growth" is spread over
 _EDGE = 1e-15  # keeps a fraction off the very ends of its range
-_POSITIVE = ("scale", "rate", "weight", "shape", "ratio", "variance")
+_POSITIVE = ("scale", "rate", "weight", "shape", "ratio", "variance", "spread", "memory", "bursts")
 
 
 class Normal(NamedTuple):
@@ -116,6 +121,9 @@ def _quantity(p: Parameter, part: Part, history: History) -> tuple[str, float, f
         weibull = "part's shape" if part.in_series else "shape"
         names = {Family.WEIBULL: weibull, Family.GAMMA: "gamma shape", Family.LOGNORMAL: "sigma"}
         return names[Family(term.kind)] if term else "regularity", 0, 1
+    if role == "memory":
+        first, last = watched_span(history.log)
+        return role, math.log(last - first), 1
     if role == "slope":
         return role, 0, 1 / (float(history.runs.max(initial=0)) * renewed or sizes.oldest)
     if role in ("ratio", "exponent"):
