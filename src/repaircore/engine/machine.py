@@ -1,8 +1,8 @@
 """`Machine`: what every model compiles to, and all that the verbs may ask of one.
 
 A machine has one part, or one for each failure mode. Its intensity is the sum of theirs, times a
-multiplier: its covariates, its frailty and the fleet's level. Each part's keys begin with its mode, and a frailty or a
-covariate that wraps the whole is in every part under one key.
+multiplier: its covariates, its frailty and the fleet's level. Each part's keys begin with its mode,
+and a frailty or a covariate that wraps the whole is in every part under one key.
 """
 
 import math

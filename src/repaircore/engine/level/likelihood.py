@@ -114,7 +114,7 @@ class LevelLikelihood:
         found = builds.likelihood.filter_level(
             self._counts, areas, moves.spread, carried, moves.bursts, moments
         )
-        # Each bin also has log Γ(n + 1/v) − log Γ(1/v) + n log v, which a beta function keeps exact.
+        # Each bin also has log Γ(n + 1/v) − log Γ(1/v) + n log v, here by a beta function.
         counts, times = np.unique(self._counts[self._counts > 0], return_counts=True)
         bursts = moves.bursts[:, None]
         rising = scipy.special.gammaln(counts) - scipy.special.betaln(counts, 1 / bursts)

@@ -63,7 +63,7 @@ class Levels(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """The level of a fleet under each draw of one structure. With no `past`, it starts at time 0."""
+    """The level of a fleet under each draw of one structure. With no `past`, it starts at 0."""
 
     moves: Moves
     step: float
