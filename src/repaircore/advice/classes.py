@@ -9,7 +9,7 @@ import numpy as np
 from repaircore._remedies import Remedy
 from repaircore._results import Note
 from repaircore.data.columns import Ints, label
-from repaircore.data.log import EventLog
+from repaircore.data.log import EventLog, known_changes, varies
 from repaircore.engine.fleet.state import FleetState
 from repaircore.errors import ModelError
 
@@ -34,7 +34,7 @@ def usable_covariates(log: EventLog, given: Any) -> tuple[list[str] | None, list
     """
     is_list = given is not None and not isinstance(given, Mapping)
     names = ([given] if isinstance(given, str) else list(given)) if is_list else [*log.covariates]
-    alike = [name for name in names if len(set(log.covariates.get(name, (0, 1)))) < 2]
+    alike = [name for name in names if name in log.covariates and not varies(log, name)]
     for name in alike if isinstance(given, Mapping) else ():
         if name in given and label(given[name]) != label(log.covariates[name][0]):
             raise ModelError(
@@ -45,8 +45,14 @@ def usable_covariates(log: EventLog, given: Any) -> tuple[list[str] | None, list
     return [name for name in names if name not in alike] if is_list or alike else None, notes
 
 
-def _typical(values: Any) -> Any:
-    """Find the median of numbers, or the most common of categories."""
+def _typical(log: EventLog, name: str) -> Any:
+    """Find the median of the present values, or the most common of categories.
+
+    A known change counts as made if half the systems or more have it.
+    """
+    values = log.covariates[name]
+    if name in known_changes(log):
+        return float(np.mean(values) >= 0.5)
     if values.dtype != object:
         return float(np.median(values))
     levels, counts = np.unique(values, return_counts=True)
@@ -58,8 +64,8 @@ def system_to_plan(
 ) -> tuple[dict[str, Any], list[Note]]:
     """Fill in typical values for those of the model's covariates that weren't `given`."""
     given = given if isinstance(given, Mapping) else {}
-    alike = {name for name, values in log.covariates.items() if len(set(values)) < 2} - set(names)
-    typical = {name: _typical(log.covariates[name]) for name in names if name not in given}
+    alike = {name for name in log.covariates if not varies(log, name)} - set(names)
+    typical = {name: _typical(log, name) for name in names if name not in given}
     values = [f"{name} {value}" for name, value in typical.items()]
     notes = [Note("typical_system", values=values)] if typical else []
     return {name: value for name, value in given.items() if name not in alike} | typical, notes

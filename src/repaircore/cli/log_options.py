@@ -1,6 +1,7 @@
 """The flags that say how to read a log, shared by every command that takes one."""
 
 import argparse
+import contextlib
 import os
 import re
 import warnings
@@ -53,6 +54,12 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--covariates", action="append", metavar="COLUMN,...", help="columns to keep")
     add("--categories", action="append", metavar="COLUMN,...", help="columns to keep as categories")
+    add(
+        "--change",
+        action="append",
+        metavar="NAME=WHEN[@SYSTEM,...]",
+        help="a modification made at this date or age, to every system or to those named",
+    )
     add(
         "--gaps",
         action=argparse.BooleanOptionalAction,
@@ -131,6 +138,32 @@ def _where(texts: list[str]) -> dict[str, list[str]]:
     return tests
 
 
+def _with_changes(log: EventLog, texts: list[str]) -> EventLog:
+    """Add each "NAME=WHEN" or "NAME=WHEN@A,B". A name may come again, for other systems."""
+    times: dict[str, dict[str | None, Any]] = {}  # by name and system; None stands for all
+    for text in texts:
+        found = re.fullmatch(r"\s*([^=]+?)\s*=\s*([^@]+?)\s*(?:@(.+))?", text)
+        if not found:
+            raise DataError(
+                f"--change got {text!r}; write it as in --change seal=2023-07-01, or "
+                "seal=2023-07-01@A,B for some systems"
+            )
+        name, when, systems = found.groups()
+        with contextlib.suppress(ValueError):
+            when = float(when)
+        own = times.setdefault(name, {})
+        for system in _items(systems) if systems else [None]:
+            if own.setdefault(system, when) != when or (None in own and len(own) > 1):
+                raise DataError(f"--change gives {name!r} twice for one system; keep one")
+    for name, own in times.items():
+        if len(set(own.values())) > 1:
+            log = log.with_change(name, own)
+        else:
+            named = None if None in own else list(own)
+            log = log.with_change(name, next(iter(own.values())), systems=named)
+    return log
+
+
 def attach_values(argv: Sequence[str]) -> list[str]:
     """Join --events to a value such as -1=failure, which argparse would take for a flag."""
     joined: list[str] = []
@@ -149,7 +182,7 @@ def load_log(source: str, args: argparse.Namespace) -> EventLog:
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RepaircoreWarning)
-        log = _read(source, args)
+        log = _with_changes(_read(source, args), args.change or [])
     doubts = [str(w.message) for w in caught if issubclass(w.category, RepaircoreWarning)]
     args.warnings = [*getattr(args, "warnings", ()), *doubts]
     return log

@@ -168,32 +168,20 @@ def drop_unused_kinds(code: Ints, pm_kinds: Sequence[str]) -> tuple[str, ...]:
     return tuple(pm_kinds[k - PM] for k in used)
 
 
-def as_covariate(name: str, column: Any, systems: list[str], owner: Ints) -> NDArray[Any]:
+def is_numeric(value: object) -> bool:
+    """Tell whether a covariate's cell is a number, and not the name of a category."""
+    return isinstance(value, int | float | np.number | np.bool_)
+
+
+def as_covariate(name: str, by_system: Mapping[Any, Any], systems: list[str]) -> NDArray[Any]:
     """Find one value for each system: floats if all are numbers, otherwise category labels."""
     if name in ("system", "time", "event"):
         raise DataError(f"the log has its own column {name!r}; rename the covariate")
-    if isinstance(column, Mapping):
-        given = {label(system): value for system, value in column.items()}
-        values = [given.get(system) for system in systems]
-    else:
-        if isinstance(column, str) or np.ndim(column) != 1 or len(column) != len(owner):
-            raise DataError(
-                f"covariate {name!r} needs one value a row ({len(owner)}), or a dict by system"
-            )
-        values = [None] * len(systems)
-        cells = column.tolist() if hasattr(column, "tolist") else column
-        for i, value in dict.fromkeys(zip(owner.tolist(), cells, strict=True)):
-            if is_missing(value):
-                continue
-            if values[i] is not None and values[i] != value:
-                raise DataError(
-                    f"system {systems[i]}: covariate {name!r} is both {values[i]} and {value}; "
-                    "give one value for each system"
-                )
-            values[i] = value
+    given = {label(system): value for system, value in by_system.items()}
+    values = [given.get(system) for system in systems]
     for system, value in zip(systems, values, strict=True):
         if is_missing(value) or value in (np.inf, -np.inf):
             raise DataError(f"system {system}: covariate {name!r} is {value}; fill in a value")
-    if all(isinstance(value, int | float | np.number | np.bool_) for value in values):
+    if all(map(is_numeric, values)):
         return np.array(values, dtype=np.float64)
     return np.array([label(value) for value in values], dtype=object)

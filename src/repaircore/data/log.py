@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from repaircore._format import figure
 from repaircore._results import Note, Result, frame, plain
 from repaircore.data import calendar, columns
+from repaircore.data.changes import Changes, places, read_column
 from repaircore.data.columns import Floats, Ints, Mask, RowNamer
 from repaircore.data.events import END, FAILURE, PM, START
 from repaircore.data.remedies import remedy
@@ -33,7 +35,7 @@ class EventLog(Result):
         Which system each row belongs to. Ids are kept as text.
     covariates
         By name, a value for each row or a dict by system. Numbers are used as
-        numbers, and text as categories.
+        numbers, and text as categories. A value that changes holds from its row on.
     cost, downtime
         For each row, what the event cost and how long it stopped the system; NaN if unknown.
     failed_after
@@ -43,6 +45,8 @@ class EventLog(Result):
     ----------
     pm_kinds, modes
         The kinds of PM and the failure modes that the log has.
+    covariates
+        By name, each system's last value.
     origins
         The date of each system's age zero, if the log is dated.
     unit
@@ -64,6 +68,7 @@ class EventLog(Result):
     pm_kinds: tuple[str, ...]
     modes: tuple[str, ...]  # of failure
     covariates: dict[str, NDArray[Any]]
+    changes: dict[str, Changes]  # of those covariates that have any
     origins: NDArray[np.datetime64] | None  # each system's age zero, if the log is dated
     notes: tuple[Note, ...]
     unit: str | None  # of time, where it is known
@@ -90,12 +95,19 @@ class EventLog(Result):
         ids, owner = columns.factorize("1" if system is None else system, len(times), "system")
         if covariates is not None and not hasattr(covariates, "items"):
             raise DataError("covariates must be a dict of columns, as in {'site': [...]}")
-        values = {
-            str(name): columns.as_covariate(name, column, ids, owner)
-            for name, column in (() if covariates is None else covariates.items())
-        }
+        values, changes = {}, {}
+        for name, column in () if covariates is None else covariates.items():
+            values[str(name)], changes[str(name)] = read_column(name, column, owner, times, ids)
         log = sort_log(
-            times, code, owner, ids, kinds, details=details, modes=modes, covariates=values
+            times,
+            code,
+            owner,
+            ids,
+            kinds,
+            details=details,
+            modes=modes,
+            covariates=values,
+            changes=changes,
         )
         vars(self).update(vars(log))
 
@@ -106,11 +118,12 @@ class EventLog(Result):
         return {**vars(self), "rows": replace(self.rows, cache={})}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"changes": {}} | state)
         for array in (
             self.time,
             self.rows.code,
             *self.covariates.values(),
+            *(column for own in self.changes.values() for column in own),
             *self.rows.details.values(),
         ):
             array.flags.writeable = False
@@ -133,6 +146,7 @@ class EventLog(Result):
                 for name, values in self.rows.details.items()
             )
             and plain(self.covariates) == plain(other.covariates)
+            and listed_changes(self) == listed_changes(other)
         )
 
     def __hash__(self) -> int:
@@ -211,6 +225,7 @@ class EventLog(Result):
             details=details,
             modes=self.modes,
             covariates={name: values[kept] for name, values in self.covariates.items()},
+            changes={name: own.of_systems(kept) for name, own in self.changes.items()},
             origins=None if self.origins is None else self.origins[kept],
             precision=self.precision,
             notes=self.notes,
@@ -234,13 +249,16 @@ class EventLog(Result):
         >>> rc.EventLog([1, 2, 3], system=["A", "B", "B"]).select("B").n_failures
         2
         """
+        return self._subset(self._chosen(systems)[self.rows.owner], np.full(self.n_systems, np.nan))
+
+    def _chosen(self, systems: Sequence[object]) -> Mask:
+        """Mark the systems that have these ids."""
         wanted = {columns.label(system) for system in systems}
         unknown = sorted(wanted.difference(self.systems))
         if unknown or not wanted:
             problem = f"the log has no system {unknown[0]}" if unknown else "no system was named"
             raise DataError(f"{problem}; choose among {', '.join(self.systems[:10])}")
-        chosen = np.array([system in wanted for system in self.systems])
-        return self._subset(chosen[self.rows.owner], np.full(self.n_systems, np.nan))
+        return np.array([system in wanted for system in self.systems])
 
     def without_pm(self) -> "EventLog":
         """Drop the PM rows. A PM that closed a system's record becomes its end."""
@@ -312,6 +330,70 @@ class EventLog(Result):
             raise DataError(f"no system was watched before {when!r:.40}; give a later time")
         return self._subset(keep, np.where(goes_on, limits, np.nan))
 
+    def with_change(self, name: str, when: Any, *, systems: Any = None) -> "EventLog":
+        """Add a covariate that steps from 0 to 1, such as a modification.
+
+        A fit gives the log of the ratio of the rates after and before it, and `advise` says whether
+        it worked. A system that was first watched later has 1 throughout.
+
+        Parameters
+        ----------
+        name
+            What to call the covariate.
+        when
+            An age, or a date if the log is dated; or a dict of them by system.
+        systems
+            The ids of those that had the change; by default all.
+
+        Returns
+        -------
+        EventLog
+
+        Examples
+        --------
+        >>> log = rc.EventLog([10, 20, 30, 80]).with_change("seal", 40)
+        >>> log.covariates["seal"].tolist()
+        [1.0]
+        """
+        if not isinstance(name, str) or not name.strip():
+            raise DataError(f"the change is called {name!r:.40}; give it a name, such as 'seal'")
+        if name in ("system", "time", "event", *self.covariates, *self.rows.details):
+            raise DataError(f"the log has a column {name!r} already; give the change another name")
+        ages = calendar.ages_at(when, self.systems, self.origins, self.unit)
+        start, end = self.rows.windows
+        is_early = (ages <= start)[ages < np.inf].all()
+        if systems is not None:
+            several = hasattr(systems, "__iter__") and not isinstance(systems, str)
+            ages[~self._chosen(list(systems) if several else [systems])] = np.inf
+        if is_early or not (ages < end).any():
+            raise DataError(
+                f"the change {name!r} at {str(when):.60} is outside the log; give a time "
+                f"{self._span(ages < np.inf, calendar.as_date(when) is not None)}"
+            )
+        owner = np.flatnonzero(ages < end)
+        step = Changes(owner, ages[owner], np.zeros(len(owner)))
+        return assemble_log(
+            replace(self.rows, cache={}),
+            self.pm_kinds,
+            modes=self.modes,
+            covariates=self.covariates | {name: (ages < end).astype(np.float64)},
+            changes=self.changes | {name: step},
+            origins=self.origins,
+            precision=self.precision,
+            notes=self.notes,
+            unit=self.unit,
+            seed=self.seed,
+        )
+
+    def _span(self, chosen: Mask, as_dates: bool) -> str:
+        """Say between which dates or ages some systems were watched, or all if none is chosen."""
+        chosen = chosen if chosen.any() else ~chosen
+        start, end = (ages[chosen] for ages in self.rows.windows)
+        if not as_dates or self.origins is None:
+            return f"after {figure(start.min(), 6)} and before {figure(end.max(), 6)}"
+        first, last = (calendar.dates_at(x, self.origins[chosen], self.unit) for x in (start, end))
+        return f"after {calendar.iso(first.min())} and before {calendar.iso(last.max())}"
+
     def to_dict(self) -> dict[str, Any]:
         """Return the columns system, time and event, and any others that the log has, as lists."""
         return plain(log_columns(self))
@@ -372,16 +454,25 @@ def assemble_log(
     *,
     modes: Sequence[str] = (),
     covariates: Mapping[str, NDArray[Any]] | None = None,
+    changes: Mapping[str, Changes] | None = None,
     origins: NDArray[np.datetime64] | None = None,
     precision: float | None = None,
     notes: Sequence[Note] = (),
     unit: str | None = None,
     seed: int | None = None,
 ) -> EventLog:
-    """Make a log of rows that are already sorted and valid."""
+    """Make a log of rows that are already sorted and valid.
+
+    Changes that come after a system's last row are undone, and those before its start forgotten.
+    """
+    present, inside = dict(covariates or {}), {}
+    for name, own in (changes or {}).items():
+        present[name], kept = own.within(present[name], *rows.windows)
+        if len(kept.time):
+            inside[name] = kept
     log = object.__new__(EventLog)
     state = {"time": rows.time, "rows": rows, "pm_kinds": pm_kinds, "modes": tuple(modes)}
-    state |= {"covariates": dict(covariates or {}), "origins": origins, "notes": tuple(notes)}
+    state |= {"covariates": present, "changes": inside, "origins": origins, "notes": tuple(notes)}
     state |= {"unit": unit, "seed": seed} | ({"precision": precision} if precision else {})
     log.__setstate__(state)
     return log
@@ -392,7 +483,70 @@ def log_columns(log: EventLog) -> dict[str, NDArray[Any]]:
     table = {"system": log.system, "time": log.time, "event": log.event}
     owner = log.rows.owner
     table |= {name: log.rows.details[name] for name in sorted(log.rows.details) if name != "mode"}
-    return table | {name: values[owner] for name, values in log.covariates.items()}
+    if log.changes:
+        table, owner = _with_rows_at_changes(table, log)
+    for name, last in log.covariates.items():
+        if name in log.changes:
+            own = log.changes[name]
+            table[name] = own.values(last)[own.index_at(owner, table["time"], after=True)]
+        else:
+            table[name] = last[owner]
+    return table
+
+
+def _with_rows_at_changes(
+    table: dict[str, NDArray[Any]], log: EventLog
+) -> tuple[dict[str, NDArray[Any]], Ints]:
+    """Add an end and a start wherever a value begins between rows, and give each row's system.
+
+    Such a pair leaves no gap, so reading the table again keeps only its values.
+    """
+    own = places(log.rows.owner, log.time)
+    changed = np.concatenate([places(each.owner, each.time) for each in log.changes.values()])
+    owner = changed.real.astype(np.int64)
+    # A system's first row has to give the value that it began with.
+    early = owner[changed.imag <= log.time[log.rows.offsets[owner]]]
+    added = np.repeat(np.setdiff1d(np.append(changed, early), own), 2)
+    at, owner = np.searchsorted(own, added), added.real.astype(np.int64)
+    cells = {
+        "system": np.array(log.systems, dtype=object)[owner],
+        "time": added.imag,
+        "event": np.resize(np.array(["end", "start"], dtype=object), len(added)),
+    }
+    table = {name: np.insert(x, at, cells.get(name, np.nan)) for name, x in table.items()}
+    return table, np.insert(log.rows.owner, at, owner)
+
+
+def listed_changes(log: EventLog) -> dict[str, dict[str, list[Any]]]:
+    """Give the changes of each covariate as lists."""
+    return {
+        name: {key: column.tolist() for key, column in zip(own._fields, own, strict=True)}
+        for name, own in log.changes.items()
+    }
+
+
+def values_of(log: EventLog, name: str) -> NDArray[Any]:
+    """List every value that a covariate has had, once for each system and spell."""
+    last = log.covariates[name]
+    return log.changes[name].values(last) if name in log.changes else last
+
+
+def varies(log: EventLog, name: str) -> bool:
+    """Tell whether systems ran under more than one value of a covariate."""
+    last = log.covariates[name]
+    if name in log.changes:
+        own, end = log.changes[name], log.rows.windows[1]
+        last = own.values(np.delete(last, own.owner[own.time == end[own.owner]]))
+    return len(set(last)) > 1
+
+
+def known_changes(log: EventLog) -> list[str]:
+    """Name the covariates that only ever step from 0 to 1, as those of `with_change` do."""
+    return [
+        name
+        for name, own in log.changes.items()
+        if set(own.before) == {0} and set(log.covariates[name]) <= {0, 1}
+    ]
 
 
 def modes_of(log: EventLog) -> tuple[str, ...]:

@@ -7,11 +7,12 @@ from typing import Any, Self
 from repaircore._remedies import Remedy
 from repaircore._values import Domain, FrozenDict, Parameter, Setting
 from repaircore.data.columns import label, natural_key
-from repaircore.data.log import EventLog
+from repaircore.data.log import EventLog, known_changes, values_of, varies
 from repaircore.engine.machine import Machine
 from repaircore.engine.parts.covariates import Covariate
 from repaircore.errors import DataError, ModelError
 from repaircore.models.base import Model
+from repaircore.models.fleets import ByMode
 
 _COEFFICIENT = Domain("coefficient", neutral=0.0)
 
@@ -96,8 +97,24 @@ def without_covariates(model: Model) -> Model:
     return model.base if isinstance(model, WithCovariates) else model
 
 
+def _in_each_mode(model: Model, names: Sequence[str]) -> Model | None:
+    """Give each mode its own coefficient for these numbers, or None if the model pools its modes."""
+    if isinstance(model, ByMode):
+        models = {}
+        for mode, own in model.models.items():
+            given = own.coefficients if isinstance(own, WithCovariates) else {}
+            models[mode] = WithCovariates(without_covariates(own), {**dict.fromkeys(names), **given})
+        return ByMode(models)
+    wrapped = getattr(model, "model", None)
+    inner = _in_each_mode(wrapped, names) if isinstance(wrapped, Model) else None
+    return None if inner is None else replace(model, model=inner)  # type: ignore[type-var]
+
+
 def with_covariates_of(log: EventLog, model: Model, names: Sequence[str] | None) -> Model:
-    """Give the model a free coefficient for these covariates of the log, or for all if None."""
+    """Give the model a free coefficient for these covariates of the log, or for all if None.
+
+    A known change is often aimed at one failure mode, so each mode has its own coefficient for it.
+    """
     if names is None and any("coef." in key for key in model.params):
         return model
     coefficients: dict[str, Any] = {}
@@ -108,9 +125,9 @@ def with_covariates_of(log: EventLog, model: Model, names: Sequence[str] | None)
             raise DataError(
                 f"the log has no covariate {name!r}: read it with {Remedy('covariates', [name])}"
             )
-        values = log.covariates[name]
+        values = values_of(log, name)
         levels = sorted(set(values), key=natural_key if values.dtype == object else None)
-        if len(levels) < 2:
+        if not varies(log, name):
             raise DataError(
                 f"covariate {name!r} is the same for every system, so its effect can't be "
                 f"estimated: leave it out, as in {Remedy('covariates', [])}"
@@ -118,4 +135,9 @@ def with_covariates_of(log: EventLog, model: Model, names: Sequence[str] | None)
         categories = dict.fromkeys(levels) | {levels[0]: 0.0}
         coefficients[name] = categories if values.dtype == object else None
     base = without_covariates(model)
+    steps = [name for name in known_changes(log) if name in coefficients]
+    by_mode = _in_each_mode(base, steps) if steps else None
+    if by_mode is not None:
+        base = by_mode
+        coefficients = {name: beta for name, beta in coefficients.items() if name not in steps}
     return WithCovariates(base, coefficients) if coefficients else base

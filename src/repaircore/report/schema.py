@@ -12,7 +12,8 @@ import numpy as np
 from repaircore._results import Note, in_python, plain, reworded
 from repaircore._values import Between
 from repaircore.costs import CAUSES, Costs, Durations
-from repaircore.data.log import EventLog, assemble_log
+from repaircore.data.changes import Changes, places
+from repaircore.data.log import EventLog, assemble_log, listed_changes
 from repaircore.engine.decision_table import DecisionTable, Step
 from repaircore.engine.history.rows import smallest_gap
 from repaircore.inference.bayes.posterior import Posterior
@@ -52,8 +53,26 @@ def _dates(log: EventLog) -> list[str] | None:
     return None if log.origins is None else list(map(str, log.origins))
 
 
+def _changes(log: EventLog, name: str, saved: dict[str, list[Any]]) -> Changes:
+    _need(name in log.covariates, "it has changes of a covariate that it lacks")
+    _need(saved.keys() == set(Changes._fields), "its changes need owner, time and before")
+    _need(len(set(map(len, saved.values()))) == 1, "its changes differ in length")
+    _need(all(x in range(log.n_systems) for x in saved["owner"]), "a change has no system")
+    kind = log.covariates[name].dtype
+    is_sound = [isinstance(x, str) if kind.hasobject else _is_finite(x) for x in saved["before"]]
+    _need(all(is_sound) and all(map(_is_finite, saved["time"])), "a change has a wrong value")
+    owner, time = np.array(saved["owner"], np.int64), np.array(saved["time"], np.float64)
+    order = places(owner, time)
+    _need((order[1:] > order[:-1]).all(), "its changes are out of order")
+    return Changes(owner, time, np.array(saved["before"], kind))
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
 def _log(
-    notes: Any, unit: Any, seed: Any, origins: Any, precision: Any, **columns: Any
+    notes: Any, unit: Any, seed: Any, origins: Any, precision: Any, changes: Any, **columns: Any
 ) -> EventLog:
     log = EventLog(**columns)
     dates = None if origins is None else np.array(origins, dtype="M8[s]")
@@ -64,6 +83,7 @@ def _log(
         "origins": dates,
         "precision": precision or smallest_gap(log),
         "modes": log.modes,
+        "changes": {name: _changes(log, name, own) for name, own in (changes or {}).items()},
     }
     extras |= {"covariates": log.covariates, "notes": notes, "unit": unit, "seed": seed}
     return assemble_log(log.rows, log.pm_kinds, **extras)
@@ -236,6 +256,8 @@ SCHEMA = {
     "EventLog": Record(
         EventLog, _log, time=list, event=list, system=list, notes=NOTES, unit=str | None,
         seed=int | None, covariates=Field(dict[str, dict[str, float | str]], get=_by_system),
+        changes=Field(
+            dict[str, dict[str, list]] | None, None, get=lambda log: listed_changes(log) or None),
         cost=_detail("cost"), downtime=_detail("downtime"), failed_after=_detail("failed_after"),
         origins=Field(list[str] | None, None, get=_dates), precision=Field(float | None, None)),
     "Fit": Record(

@@ -68,7 +68,10 @@ def to_ages(
     origin = limits.get("start", watched).copy()
     present = np.bincount(records.owner, minlength=size) > 0
     last_end = records.latest(size, records.code == END)
-    closed = np.isfinite(last_end) & (last_end >= records.latest(size, records.code == START))
+    last_start = records.latest(size, records.code == START)
+    closed = np.isfinite(last_end) & (last_end >= last_start)
+    # An end and a start at one instant in mid-record only carry the values of covariates.
+    closed &= (last_end > last_start) | (last_end >= records.latest(size))
     if not clock.dated:
         origin[:] = 0
     elif limits.keys() <= {"end"}:

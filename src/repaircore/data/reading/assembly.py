@@ -115,6 +115,8 @@ def assemble(
         records.time = records.time.copy()
     else:
         clock.cells = Cells()  # the sort needs their memory
+    # A row's covariates hold from its entry, if it has one. `to_ages` overwrites the clock.
+    stamps = parts[0].details.get("entry", clock.values).copy() if options.kept else np.empty(0)
     records, origin = to_ages(records, ids, limits, clock, register is not None)
     if not len(records):
         raise DataError(
@@ -129,13 +131,17 @@ def assemble(
     if lost:
         rows.notes.append(Note("systems_left_out", systems=lost))
     ids = [ids[i] for i in np.flatnonzero(used)]
-    covariates = {}
+    covariates, changes = {}, {}
     for name, is_category in options.kept.items():
         table = next(table for table in tables if table.has(name))
         owner = owners(table, ids)
         table.rows.keep &= owner >= 0
-        covariates[name] = read_covariate(
-            name, is_category, table.column(name), table.rows, ids, owner
+        if table is register:
+            ages = np.zeros(len(owner))
+        else:
+            ages = (stamps - origin[used][owner]) / clock.tick
+        covariates[name], changes[name] = read_covariate(
+            name, is_category, table.column(name), table.rows, ids, owner, ages
         )
     origins = None
     if clock.dated:
@@ -164,6 +170,7 @@ def assemble(
         details=records.details,
         modes=modes,
         covariates=covariates,
+        changes=changes,
         unit=clock.unit,
         origins=origins,
         precision=precision,

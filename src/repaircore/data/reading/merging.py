@@ -69,6 +69,7 @@ def merge_failures(log: EventLog, merge: Any) -> EventLog:
         details=records.details,
         modes=log.modes,
         covariates=log.covariates,
+        changes=log.changes,
         unit=log.unit,
         origins=log.origins,
         precision=log.precision,

@@ -79,6 +79,7 @@ def read_log(
         The column where each row's interval begins. An end that the next row continues is no end.
     covariates, categories
         Columns to keep. A covariate is numeric if all its values are; a category never is.
+        A value that changes between a system's rows holds from its row on.
     gaps
         Whether each time is the gap since the system's row before. By default it is an age,
         and a column with a name like "TBF" is refused.

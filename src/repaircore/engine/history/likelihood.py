@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repaircore._remedies import WITHOUT_PM
+from repaircore._results import Note
 from repaircore.data.columns import Floats, Ints, Mask
 from repaircore.data.events import FAILURE, REPLACEMENT
 from repaircore.data.log import EventLog, as_log, log_of_mode
 from repaircore.engine.history.rows import History, history_of
 from repaircore.engine.kernels import builds, codes
+from repaircore.engine.parts.covariates import changing, design_along
 from repaircore.engine.parts.part import KEEP, RENEW, Part
 from repaircore.errors import DataError, ModelError
 
@@ -68,7 +70,25 @@ def history_for(part: Part, log: EventLog, resolution: float | None, before_star
             "this baseline's hazard is 0 or infinite: give the failure a small age, drop it, or "
             "use LogLinear"
         )
-    return history
+    return _with_changes_noted(part, history)
+
+
+def _with_changes_noted(part: Part, history: History) -> History:
+    """Note the covariates that change, and refuse a law whose state would carry their factor."""
+    names = changing(part.covariates, history.log)
+    if not names:
+        return history
+    if part.memory or part.gain == codes.RESCALED:
+        law = "IntensityReduction" if part.memory else "TrendRenewal"
+        raise ModelError(
+            f"{law} can't follow {names[0]!r}, a covariate that changes over a system's life: "
+            "use VirtualAge, or leave the covariate out"
+        )
+    key = "noted", *names
+    if key not in history.cache:
+        note = Note("covariates_held", names=list(names))
+        history.cache[key] = replace(history, notes=(*history.notes, note))
+    return history.cache[key]
 
 
 def _groups(history: History) -> tuple[Ints, Ints]:
@@ -88,7 +108,7 @@ def _groups(history: History) -> tuple[Ints, Ints]:
 
 
 class _Walk(NamedTuple):
-    """The rows that the kernel walks: a history's own, and one before a count that opens late."""
+    """The rows that the kernel walks: a history's own, and idle ones that cut some of them."""
 
     rows: History
     marks: Floats  # the kernel's lines: whether a row is scored, its failures, and if it is a count
@@ -113,6 +133,35 @@ def _walk_of(history: History) -> _Walk:
     return _Walk(history, whole, -sum(math.lgamma(n + 1) for n in counts.tolist()), own)
 
 
+def _cut_at_changes(walk: _Walk, names: Sequence[str]) -> _Walk:
+    """Add an idle row at each change of these covariates, so that they are constant in a row."""
+    changes = [walk.rows.log.changes[name] for name in names]
+    owner, time = np.hstack([x.owner for x in changes]), np.hstack([x.time for x in changes])
+    rows, source = walk.rows.split_at(owner, time)
+    is_added, marks = np.diff(source, append=-1) == 0, np.ascontiguousarray(walk.marks[:, source])
+    counted = np.flatnonzero(is_added & marks[2:].any(axis=0))
+    if counted.size:
+        row = int(counted[0])
+        raise DataError(
+            f"system {rows.system_at(row)}: {' or '.join(map(repr, names))} changes at "
+            f"{rows.time[row]:g}, inside the interval counted at {walk.rows.time[source[row]]:g}: "
+            "split the count there, or move the change to an end of the interval"
+        )
+    marks[1, is_added] = 0
+    own = np.flatnonzero(~is_added)
+    return _Walk(rows, marks, walk.constant, own if walk.own is None else own[walk.own])
+
+
+def _walk_for(part: Part, history: History) -> _Walk:
+    """Lay out a history for the kernel, once for all parts with the same changing covariates."""
+    cache, names = history.cache, changing(part.covariates, history.log)
+    if "marks" not in cache:
+        cache["marks"] = _walk_of(history)
+    if names and ("marks", names) not in cache:
+        cache["marks", names] = _cut_at_changes(cache["marks"], names)
+    return cache["marks", names] if names else cache["marks"]
+
+
 class Likelihood:
     """The log-likelihood of one history, as a function of `theta`. Threads must not share it."""
 
@@ -124,20 +173,22 @@ class Likelihood:
                 "Frailty(VirtualAge(Weibull(), repair=KijimaII())), or leave the Frailty out"
             )
         self.part, self.history = part.with_pm(history.log.pm_kinds), history
-        if "marks" not in history.cache:
-            history.cache["marks"] = _walk_of(history)
-        self._walked, marks, self._constant, self._own = history.cache["marks"]
+        self._walked, marks, self._constant, self._own = _walk_for(part, history)
         self._marks = marks.copy() if weighs else marks
         conditions = part.frailty and not history.scored.all()
         self.kernel = self._bind(*self._conditional()) if conditions else self._plain
 
     def _bind(self, rows: Any, marks: Floats) -> Any:
-        walked, log = self._walked, self.history.log
-        z = self.part.design(log.covariates, log.n_systems)
-        z = z[:, walked.owner[rows]] if len(z) else np.empty((0, marks.shape[1]))
-        arrays = walked.gap[rows], walked.action[rows], walked.begin[rows], np.ascontiguousarray(z)
+        walked = self._walked
+        z = self._design(rows) if self.part.covariates else np.empty((0, marks.shape[1]))
+        arrays = walked.gap[rows], walked.action[rows], walked.begin[rows], z
         slots = len(self.part.template)
         return builds.likelihood.Likelihood(self.part.form, slots, *arrays, marks, self._constant)
+
+    def _design(self, rows: Any) -> Floats:
+        """Give a line for each coefficient: what it multiplies in these of the walked rows."""
+        walked = self._walked
+        return design_along(self.part.covariates, walked.log, walked.owner[rows], walked.time[rows])
 
     @cached_property
     def _plain(self) -> Any:
@@ -220,16 +271,20 @@ class Likelihood:
 
     def hidden_ages(self, system: int, thetas: Floats, log_multipliers: Floats) -> list[Floats]:
         """Find two lines for each draw: the ages that a system may have now, and their chances."""
-        history, last = self.history, self.history.last[system]
+        history, last = self._walked, self._walked.last[system]
         if history.action[last] == REPLACEMENT:
             return [np.array([[0.0], [1.0]])] * len(thetas)
         rows = slice(history.life[last], last + 1)
         gap, action, seen = history.gap[rows], history.action[rows], history.seen[rows]
         marks = np.array([seen, seen & (action == FAILURE), 0 * seen], dtype=np.float64)
         # The multiplier goes in as the coefficient of a covariate that is always 1.
-        thetas, ones = np.column_stack((thetas, log_multipliers)), np.ones((1, len(gap)))
+        thetas, z = np.column_stack((thetas, log_multipliers)), np.ones((1, len(gap)))
+        log = history.log
+        if changing(self.part.covariates, log):  # the multiplier is that of the last values
+            present = self.part.design({k: x[system] for k, x in log.covariates.items()}, 1)
+            z = np.vstack((self._design(rows) - present, z))
         kernel = builds.likelihood.Likelihood(
-            self.part.form, thetas.shape[1], gap, action, history.begin[rows], ones, marks, 0
+            self.part.form, thetas.shape[1], gap, action, history.begin[rows], z, marks, 0
         )
         return [kernel.beliefs(theta) for theta in thetas]
 

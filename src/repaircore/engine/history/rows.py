@@ -10,6 +10,7 @@ from repaircore import _checks
 from repaircore._format import number
 from repaircore._remedies import Remedy
 from repaircore._results import Note
+from repaircore.data.changes import places
 from repaircore.data.columns import Floats, Ints, Mask
 from repaircore.data.events import END, FAILURE, REPLACEMENT, START
 from repaircore.data.log import EventLog, as_log
@@ -132,6 +133,29 @@ class History:
         found = _from_times(self.log, times[order], actions, first, from_new=True)
         found = replace(found, seen=self.seen[source], scored=self.scored[source], notes=self.notes)
         return found, np.argsort(order)[:count]
+
+    def split_at(self, owner: Ints, time: Floats) -> tuple["History", Ints]:
+        """Cut the rows that span these times with idle ones. Also gives each row's source."""
+        own = places(self.owner, self.time)
+        cuts = np.setdiff1d(places(owner, time), own)
+        at = np.searchsorted(own, cuts)
+        inside = np.append(self.owner, -1)[at] == cuts.real
+        inside &= np.append(self.time - self.gap, 0)[at] < cuts.imag
+        cuts, at = cuts[inside], at[inside]
+        source = np.insert(np.arange(len(own)), at, at)
+        times, opens = np.insert(self.time, at, cuts.imag), np.diff(source, prepend=-1) > 0
+        gap = self.gap[source] - (self.time[source] - times)
+        found = replace(
+            self,
+            time=times,
+            gap=np.where(opens, np.maximum(gap, 0), np.diff(times, prepend=0)),
+            action=np.insert(self.action, at, END),
+            begin=np.where(opens, self.begin[source], -1.0),
+            first=np.searchsorted(source, self.first),
+            seen=self.seen[source],
+            scored=self.scored[source],
+        )
+        return found, source
 
     def with_grid(self, times: Floats) -> "History":
         """Add an idle row at each of these times for every system that is watched then."""

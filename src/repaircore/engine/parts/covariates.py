@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from repaircore._remedies import Remedy
-from repaircore.data.columns import Floats, label
+from repaircore.data.columns import Floats, Ints, label
+from repaircore.data.log import EventLog, values_of
 from repaircore.errors import ModelError
 
 
@@ -54,6 +55,27 @@ def design(covariates: Sequence[Covariate], given: Mapping[str, Any] | None, siz
         else:
             lines += [values == level for level in levels[len(levels) - len(keys) :]]
     return np.array(lines, dtype=np.float64).reshape(-1, size)
+
+
+def changing(covariates: Iterable[Covariate], log: EventLog) -> tuple[str, ...]:
+    """Name those of these covariates that change along the log."""
+    return tuple(dict.fromkeys(each.name for each in covariates if each.name in log.changes))
+
+
+def design_along(
+    covariates: Sequence[Covariate], log: EventLog, owner: Ints, time: Floats
+) -> Floats:
+    """Give a line for each coefficient: what it multiplies in these systems, up to these times."""
+    lines = [np.empty((0, len(owner)))]
+    for covariate in covariates:
+        name = covariate.name
+        if name in log.changes:
+            values = values_of(log, name)
+            index = log.changes[name].index_at(owner, time)
+            lines.append(design([covariate], {name: values}, len(values))[:, index])
+        else:
+            lines.append(design([covariate], log.covariates, log.n_systems)[:, owner])
+    return np.ascontiguousarray(np.concatenate(lines))
 
 
 def check_names(covariates: Iterable[Covariate], given: Mapping[str, Any] | None) -> None:

@@ -3,6 +3,7 @@
 from repaircore.report.notes import (
     actions,
     advice,
+    changes,
     curves,
     data,
     doubt,
@@ -16,6 +17,7 @@ from repaircore.report.notes import (
 __all__ = [
     "actions",
     "advice",
+    "changes",
     "curves",
     "data",
     "doubt",

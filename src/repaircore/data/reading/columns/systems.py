@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from repaircore._format import listing, show
 from repaircore._results import Note
 from repaircore.data import columns
-from repaircore.data.columns import Ints, is_missing, label
+from repaircore.data.changes import Changes, follow
+from repaircore.data.columns import Floats, Ints, is_missing, label
 from repaircore.data.reading.cells import numerals
 from repaircore.data.reading.cells.storage import Cells, Labels
 from repaircore.data.reading.columns.fields import Fields
@@ -71,9 +72,15 @@ def list_systems(names: set[str], rows: KeptRows, options: Options) -> list[str]
 
 
 def read_covariate(
-    name: str, is_category: bool, column: Labels, rows: KeptRows, ids: list[str], owner: Ints
-) -> NDArray[Any]:
-    """Read a covariate's value for each system."""
+    name: str,
+    is_category: bool,
+    column: Labels,
+    rows: KeptRows,
+    ids: list[str],
+    owner: Ints,
+    ages: Floats,
+) -> tuple[NDArray[Any], Changes]:
+    """Read a covariate's last value for each system, and its changes. `ages` are by row."""
     texts, index = rows.texts(column)
     values: list[Any] = list(texts)
     live = np.bincount(index[rows.keep], minlength=len(texts)) > 0
@@ -100,12 +107,13 @@ def read_covariate(
         elif numeric[filled].any():
             odd = next(texts[i] for i in filled if not numeric[i])
             rows.notes.append(Note("categories_assumed", covariate=name, cell=odd))
-    pairs = np.unique(owner[rows.keep].astype(np.int64) * len(texts) + index[rows.keep])
-    systems, places = np.divmod(pairs, len(texts))
-    lacking = np.setdiff1d(np.arange(len(ids)), systems).tolist()
+    index, owner = index[rows.keep], owner[rows.keep]
+    lacking = np.flatnonzero(np.bincount(owner, minlength=len(ids)) == 0).tolist()
     if lacking:
         raise DataError(f"system {ids[lacking[0]]} has no row to give {name}; add an end row")
-    chosen = np.array(values, dtype=object)[places]
-    if not is_category and isinstance(values[0], str):
-        rows.note_near_twins(dict.fromkeys(chosen), "categories", name)
-    return columns.as_covariate(name, chosen, ids, systems)
+    last, changes = follow(name, values, index, owner, ages[rows.keep], ids)
+    if not is_category and last.dtype == object:
+        rows.note_near_twins(dict.fromkeys(changes.values(last)), "categories", name)
+    if len(changes.time):
+        rows.notes.append(Note("covariate_changes", name=name, count=len(changes.time)))
+    return last, changes
