@@ -91,7 +91,7 @@ def test_covariates_have_one_value_a_system():
         ({"system": {"a", "b"}}, "flat list"),
         ({"covariates": [1, 2]}, "dict of columns"),
         ({"covariates": {"x": [1]}}, "one value a row"),
-        ({"covariates": {"x": [1, 2]}}, "both 1 and 2"),
+        ({"time": [1, 1], "covariates": {"x": [1, 2]}}, "both 1 and 2"),
         ({"covariates": {"x": {"other": 1}}}, "fill in a value"),
         ({"covariates": {"time": [1, 1]}}, "rename the covariate"),
     ],

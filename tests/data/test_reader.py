@@ -326,7 +326,7 @@ def test_covariates_and_categories():
     log = read(text, covariates=["load"], categories=["batch"])
     assert log.covariates["load"].tolist() == [1.5, 2]
     assert log.covariates["batch"].tolist() == ["01", "02"]
-    assert "is both" in refusal(text + "B;4;3;02\n", covariates=["load"], event=False)
+    assert "is both" in refusal(text + "B;3;3;02\n", covariates=["load"], event=False)
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path, monkeypatch):

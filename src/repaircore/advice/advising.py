@@ -10,6 +10,7 @@ from repaircore import _checks
 from repaircore._remedies import COSTS
 from repaircore._results import Note
 from repaircore.advice.actions import Assignment, list_actions
+from repaircore.advice.changes import change_findings
 from repaircore.advice.choosing import Brief
 from repaircore.advice.classes import classes_of, system_to_plan, usable_covariates
 from repaircore.advice.decision import Decision, decide, plan_beside_practice
@@ -210,6 +211,7 @@ def advise(
         )
         decided = decide(problem, brief, context) if costs else Decision()
         shown, plan = findings(problem, practice.compile(), context), decided.plan
+        shown += change_findings(log, comparison, names, context, resolution, before_start)
 
         fleet = belief.given(log, context.key("level"))
         assignments = _assignments(fleet, problem, plan, brief, context)

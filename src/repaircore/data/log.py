@@ -367,7 +367,7 @@ class EventLog(Result):
             ages[~self._chosen(list(systems) if several else [systems])] = np.inf
         if is_early or not (ages < end).any():
             raise DataError(
-                f"the change {name!r} at {str(when):.60} is outside the log; give a time "
+                f"the change {name!r} at {when!s:.60} is outside the log; give a time "
                 f"{self._span(ages < np.inf, calendar.as_date(when) is not None)}"
             )
         owner = np.flatnonzero(ages < end)

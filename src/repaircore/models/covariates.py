@@ -98,12 +98,14 @@ def without_covariates(model: Model) -> Model:
 
 
 def _in_each_mode(model: Model, names: Sequence[str]) -> Model | None:
-    """Give each mode its own coefficient for these numbers, or None if the model pools its modes."""
+    """Give each mode its own coefficient for these numbers, or None if the modes are pooled."""
     if isinstance(model, ByMode):
         models = {}
         for mode, own in model.models.items():
             given = own.coefficients if isinstance(own, WithCovariates) else {}
-            models[mode] = WithCovariates(without_covariates(own), {**dict.fromkeys(names), **given})
+            models[mode] = WithCovariates(
+                without_covariates(own), {**dict.fromkeys(names), **given}
+            )
         return ByMode(models)
     wrapped = getattr(model, "model", None)
     inner = _in_each_mode(wrapped, names) if isinstance(wrapped, Model) else None

@@ -72,9 +72,9 @@ def design_along(
         if name in log.changes:
             values = values_of(log, name)
             index = log.changes[name].index_at(owner, time)
-            lines.append(design([covariate], {name: values}, len(values))[:, index])
+            lines.append(design([covariate], {name: values}, len(values)).take(index, axis=1))
         else:
-            lines.append(design([covariate], log.covariates, log.n_systems)[:, owner])
+            lines.append(design([covariate], log.covariates, log.n_systems).take(owner, axis=1))
     return np.ascontiguousarray(np.concatenate(lines))
 
 
