@@ -122,7 +122,8 @@ def _silences(log: EventLog) -> tuple[Floats, Mask]:
     return lag, lag > _SILENT * float(np.max(lag + end - start))
 
 
-def _dates(log: EventLog, times: Floats) -> list[datetime.date | None]:
+def dates_of(log: EventLog, times: Floats) -> list[datetime.date | None]:
+    """Give the date of one time of each system, or None where it has none."""
     if log.origins is None:
         return [None] * len(times)
     days = dates_at(times, log.origins, log.unit).astype("M8[D]").tolist()
@@ -179,7 +180,7 @@ def _reasons(
         reasons[i].append(Note("replace_if_late", age=age, unit=log.unit))
     for i in np.flatnonzero(found.unseen):
         reasons[i].append(Note("counted_from_watch"))
-    last_seen = _dates(log, log.rows.windows[1]) if retired.any() else []
+    last_seen = dates_of(log, log.rows.windows[1]) if retired.any() else []
     for i in np.flatnonzero(retired):
         reasons[i].append(Note("record_ends_early", date=str(last_seen[i])))
     return reasons
@@ -227,7 +228,7 @@ def list_actions(
     columns = {
         "system": log.systems,
         "action": found.action,
-        "due_date": _dates(log, end + wait),
+        "due_date": dates_of(log, end + wait),
         "due_age": now.age + wait,
         "due_time": end + wait,
         "wait": wait,
@@ -237,7 +238,7 @@ def list_actions(
         "age": now.age,
         "failures": now.failures,
         "factor": factors,
-        "last_seen": _dates(log, end),
+        "last_seen": dates_of(log, end),
         "maybe_retired": retired,
         "reason": [" ".join(own) for own in reasons],
     }

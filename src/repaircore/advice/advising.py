@@ -10,6 +10,7 @@ from repaircore import _checks
 from repaircore._remedies import COSTS
 from repaircore._results import Note
 from repaircore.advice.actions import Assignment, list_actions
+from repaircore.advice.alarms import find_alarms
 from repaircore.advice.changes import change_findings
 from repaircore.advice.choosing import Brief
 from repaircore.advice.classes import classes_of, system_to_plan, usable_covariates
@@ -17,6 +18,7 @@ from repaircore.advice.decision import Decision, decide, plan_beside_practice
 from repaircore.advice.findings import findings
 from repaircore.advice.practice import current_practice, remarks_on
 from repaircore.advice.result import Advice
+from repaircore.advice.seasons import season_findings
 from repaircore.costs import Costs, Durations
 from repaircore.data.calendar import YEAR, seconds_in
 from repaircore.data.log import EventLog, as_log
@@ -233,9 +235,10 @@ def advise(
         actions=actions,
         forecast=outlook,
         comparison=comparison,
-        findings=tuple(shown),
+        findings=(*shown, *season_findings(log)),
         sensitivity=decided.sensitivity,
         notes=tuple(dict.fromkeys(notes)),
         seed=context.seed,
         cost_curve=decided.cost_curve,
+        alarms=find_alarms(belief, log, actions),
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 from repaircore._results import Note, Result, plain
 from repaircore.advice.actions import Actions
+from repaircore.advice.alarms import Alarms
 from repaircore.advice.cost_curve import CostCurve
 from repaircore.advice.saving import Saving
 from repaircore.data.log import EventLog
@@ -49,6 +50,9 @@ class Advice(Result):
     cost_curve
         The cost rate against the plan's main setting, with its 90% range. None without a plan, or
         if no setting was free.
+    alarms
+        The systems that are getting worse now, the worst first, and the `nearest` of the others.
+        None in advice that was pickled by a release without them.
 
     Examples
     --------
@@ -69,6 +73,7 @@ class Advice(Result):
     notes: tuple[str, ...]
     seed: int
     cost_curve: CostCurve | None = None
+    alarms: Alarms | None = None
 
     def to_html(
         self,

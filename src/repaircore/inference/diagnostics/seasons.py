@@ -18,6 +18,7 @@ from repaircore.data.clock import Clock, fleet_clock
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import FAILURE
 from repaircore.data.log import EventLog, modes_of
+from repaircore.inference.diagnostics.accrual import accrued
 
 _FEWEST_MONTHS = 23.5  # watched: two years, less the slack of a first or last row
 _MOST_YEARS = 300  # a log that spans more has a wrong date
@@ -60,13 +61,7 @@ def _watched_by(log: EventLog, clock: Clock, times: Floats) -> Floats:
     shifts = clock.offsets[rows.owner[resumes]]
     opens = np.append(start + clock.offsets, log.time[resumes] + shifts)
     closes = np.append(end + clock.offsets, log.time[resumes - 1] + shifts)
-
-    def time_since(marks: Floats) -> Floats:
-        places = np.searchsorted(times, marks)
-        counts = np.bincount(places, minlength=len(times) + 1).cumsum()[:-1]
-        return counts * times - np.bincount(places, marks, len(times) + 1).cumsum()[:-1]
-
-    return time_since(opens) - time_since(closes)
+    return accrued(opens, closes, np.ones(len(opens)), times)
 
 
 def _harmonics(months: Ints) -> Floats:

@@ -3,6 +3,7 @@
 from repaircore.report.notes import (
     actions,
     advice,
+    alarms,
     changes,
     curves,
     data,
@@ -17,6 +18,7 @@ from repaircore.report.notes import (
 __all__ = [
     "actions",
     "advice",
+    "alarms",
     "changes",
     "curves",
     "data",

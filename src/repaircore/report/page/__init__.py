@@ -9,8 +9,9 @@ from repaircore._files import atomic_write, check_writable
 from repaircore.advice.audit import Audit, audit
 from repaircore.advice.result import Advice, as_page
 from repaircore.engine.kernels.config import version
-from repaircore.report.page import appendix, evidence, fleet, money, summary
+from repaircore.report.page import alarms, appendix, evidence, fleet, money, summary
 from repaircore.report.page.terms import Terms, printable, terms_for
+from repaircore.report.page.wording import worded
 
 
 def render(
@@ -36,7 +37,9 @@ def render(
         title=title or "Maintenance report",
         summary=summary.first_screen(advice, checked, terms),
         due=fleet.units_due(advice, terms),
+        alarms=alarms.worsening_units(advice, terms),
         outlook=money.outlook(advice, terms),
+        seasons=worded(advice.findings, terms, "season"),
         curve=money.curve(advice, terms),
         worst=fleet.worst_units(advice, terms),
         modes=fleet.failure_modes(advice, terms),

@@ -10,6 +10,7 @@ from repaircore.advice.saving import WORTH_SAVING, Saving
 from repaircore.inference.fitting.verdicts import SIGNIFICANCE
 from repaircore.planning.plans import Plan
 from repaircore.report.contrast import is_full_table, keeps_practice, with_changes
+from repaircore.report.page.alarms import alarm_cautions
 from repaircore.report.page.evidence import all_notes, misses
 from repaircore.report.page.terms import Terms, count, day, in_service, span
 from repaircore.report.page.wording import (
@@ -198,7 +199,7 @@ def first_screen(advice: Advice, checked: Audit, terms: Terms) -> dict[str, Any]
         cards.append(_changes(advice, terms))
     else:
         cards = _coming(advice, terms)
-    cautions = _cautions(advice, checked, terms)
+    cautions = [*alarm_cautions(advice), *_cautions(advice, checked, terms)]
     return _what_to_do(advice, terms) | {
         "basis": _basis(advice),
         "cards": cards,

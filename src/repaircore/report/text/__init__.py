@@ -4,6 +4,7 @@ from repaircore.report import tables
 from repaircore.report.text import (
     actions,
     advice,
+    alarms,
     backtests,
     curves,
     data,
@@ -15,7 +16,7 @@ from repaircore.report.text import (
 
 __all__ = [
     "actions",
-    "advice",
+    "advice", "alarms",
     "backtests",
     "curves",
     "data",

@@ -13,6 +13,7 @@ from repaircore.report.contrast import is_full_table, rivals, with_changes
 from repaircore.report.layout import Block, Table, blocks_of, note_blocks
 from repaircore.report.tables.simulation import amount
 from repaircore.report.text.actions import action_blocks
+from repaircore.report.text.alarms import alarm_blocks
 from repaircore.report.text.planning import per, rate_text, worded
 from repaircore.report.text.simulation import time_ahead
 from repaircore.simulation.results import Amount, Forecast, Outlook
@@ -109,6 +110,8 @@ def advice_blocks(advice: Advice, most: int = 10, rest: str = "see .actions") ->
     blocks += _list("What the log shows:", advice.findings)
     blocks += _list("What would change the advice:", advice.sensitivity)
     blocks += _list("Other policies:", _other_policies(plan) if plan else ())
+    if advice.alarms is not None:
+        blocks += alarm_blocks(advice.alarms, most)
     blocks += action_blocks(advice.actions, most, rest)
     if current is None:
         blocks.append("Give the costs of a repair and a replacement to get a plan.")
