@@ -146,7 +146,7 @@ def _integrals(belief: Belief, log: EventLog, marks: Floats) -> tuple[Floats, _S
 
 def _factor_weight(seen: Floats, expected: Floats) -> float:
     """Find what the fleet's mean is worth to one system, in failures: less if systems differ."""
-    variance = np.sum((seen - expected) ** 2 - seen) / max(expected @ expected, _TINY)
+    variance = np.sum((seen - expected) ** 2 - seen) / max(float(expected @ expected), _TINY)
     return 1 / max(float(variance), _LEAST_VARIANCE)
 
 
@@ -160,12 +160,14 @@ def _tallies(belief: Belief, log: EventLog, marks: Floats) -> tuple[_Counts, _Co
     owner = log.rows.owner[failed]
     times = log.time[failed] + offsets[owner]
     on_clock = marks + offsets[:, None]
-    seen = np.column_stack([np.bincount(owner, times <= x[owner], size) for x in on_clock.T])
+    columns = [np.bincount(owner, times <= mark[owner], size) for mark in on_clock.T]
+    seen = np.array(columns, dtype=float).T
 
     integrals, stretches = _integrals(belief, log, marks)
     scale = len(times) / max(stretches.expected.sum(), _TINY)
     own = _Counts(seen, scale * integrals)
-    whole = _Counts(seen[:, -1], scale * np.bincount(stretches.owner, stretches.expected, size))
+    totals = np.bincount(stretches.owner, stretches.expected, size).astype(float)
+    whole = _Counts(seen[:, -1], scale * totals)
     weight = _factor_weight(*(x[:, -1] - x[:, 0] for x in own))
 
     # Each system counts with its own factor, or the level would move as good and bad ones come in.
@@ -176,7 +178,7 @@ def _tallies(belief: Belief, log: EventLog, marks: Floats) -> tuple[_Counts, _Co
     grid, places = np.unique(on_clock.ravel(), return_inverse=True)
     fleet = accrued(opens, closes, rates, grid)[places].reshape(marks.shape)
     others = _Counts(
-        np.searchsorted(np.sort(times), on_clock, side="right") - seen,
+        np.searchsorted(np.sort(times), on_clock, side="right").astype(float) - seen,
         fleet - factors[:, None] * own.expected,
     )
     return own, others, weight

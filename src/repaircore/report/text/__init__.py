@@ -16,7 +16,8 @@ from repaircore.report.text import (
 
 __all__ = [
     "actions",
-    "advice", "alarms",
+    "advice",
+    "alarms",
     "backtests",
     "curves",
     "data",
