@@ -64,6 +64,27 @@ def test_what_the_record_or_the_fleet_explains_is_no_alarm():
     assert not alarms_of(log_of(USUAL + BURST, others=USUAL + BURST))
 
 
+def test_a_lone_system_is_judged_by_its_own_record():
+    times = [*range(5, 1000, 10), *range(751, 1000, 7)]
+    assert len(alarms_of(rc.EventLog(times))) == 1
+    rng = np.random.default_rng(3)
+    logs = (fleet("steady", rng, systems=1, failures=40) for _ in range(150))
+    assert np.mean([bool(alarms_of(log)) for log in logs]) <= 0.2
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rc.Frailty(STEADY),
+        rc.BrownProschan(rc.Weibull(100, 1.2), 0.5),
+        rc.VirtualAge(rc.Weibull(100, 1.2), repair=rc.KijimaII(0.5)),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_burst_is_an_alarm_under_other_models(model):
+    assert [row.system for row in alarms_of(log_of(USUAL + BURST), model)] == ["bad"]
+
+
 def test_a_replacement_clears_an_alarm_and_ties_raise_none():
     assert not alarms_of(log_of(USUAL + BURST, replaced=[999]))
     assert not alarms_of(log_of(USUAL + [990] * 9))

@@ -190,11 +190,10 @@ def _predictions(own: _Counts, others: _Counts, weight: float) -> tuple[Floats, 
     usual = past.expected * others_past.ratio(_LEVEL_FAILURES)
     factor = _Counts(past.seen, usual).ratio(weight)
     mean = own.recent().expected * factor * others_now.ratio(_LEVEL_FAILURES)
-    doubt = (
-        1 / (weight + past.seen)
-        + 1 / (_LEVEL_FAILURES + others_now.seen)
-        + (usual / (weight + usual)) ** 2 / (_LEVEL_FAILURES + others_past.seen)
-    )
+    doubt = 1 / (weight + past.seen)
+    if len(mean) > 1:  # a lone system has no fleet, whose level might explain its failures
+        doubt += 1 / (_LEVEL_FAILURES + others_now.seen)
+        doubt += (usual / (weight + usual)) ** 2 / (_LEVEL_FAILURES + others_past.seen)
     return np.maximum(mean, _TINY), doubt
 
 
