@@ -259,7 +259,7 @@ def test_a_discount_is_in_percent_a_year_of_the_logs_unit(run, tmp_path):
 
 def test_wrapping_the_usual_models_keeps_their_prior_odds():
     def listed(flags):
-        return listed_models(log, build_parser().parse_args(["advise", "x", *flags]), candidates)
+        return listed_models(log, build_parser().parse_args(["advise", "x", *flags]))
 
     log = rc.datasets.load("plane7")
     usual = candidates(log)

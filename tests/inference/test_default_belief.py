@@ -34,6 +34,16 @@ def test_compare_averages_as_advise_does(log):
     assert row["probability"] == 0 < row["weight"] and math.isfinite(row["aic"])
 
 
+def test_a_model_that_is_only_averaged_is_not_the_best():
+    ranked = rc.compare(HALFBEAK)
+    (row,) = (row for row in ranked.table if row["model"] == "Poisson(LogLinear())")
+    assert row["aic"] < ranked.best.aic and row["weight"] == 0 < row["probability"]
+    assert ranked.best.spec == rc.VirtualSeries(rc.Weibull(), rc.Weibull())
+    assert ranked.table[0]["aic"] == ranked.best.aic and "only averaged" in " ".join(
+        str(ranked).split()
+    )
+
+
 def test_a_leader_that_is_only_ranked_cuts_no_believed_model(tmp_path):
     with Context(0, 1) as context:
         rivals = [rc.Renewal(rc.Weibull())]

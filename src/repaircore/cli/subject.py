@@ -196,8 +196,9 @@ def _choose(
             notes.append(f"{name} fits better, by {lead:.1f} in AIC, but {why}.")
             chosen = sound[0]
     row = ranked.table[ranked.fits.index(chosen)]
+    count = sum(each["ranked"] for each in ranked.table)
     choice = (
-        f"Chose {row['model']} by AIC from {len(ranked.table)} models (weight "
+        f"Chose {row['model']} by AIC from {count} models (weight "
         f"{row['weight']:.2f}). `repaircore compare` shows them all, and --model picks another."
     )
     return Subject(chosen, log, [choice, *notes], ranked)

@@ -47,8 +47,9 @@ class Comparison(Tabular):
     table
         A dict for each model. "weight" is its Akaike weight, and "probability" its share of the
         average, by its "prior_odds" and its "log_evidence". A model with odds of 0 is only ranked.
-        A fit that is degenerate or didn't converge comes after the sound ones, with a weight of 0.
-        One that failed has the status "failed" and a "reason".
+        One that isn't "ranked" is only averaged: it comes after those that are, with a weight of 0.
+        So does a fit that is degenerate or didn't converge. One that failed has the status "failed"
+        and a "reason".
     posteriors
         Each model's, by its name in the table, unless it is far behind in AIC or only ranked. The
         best by AIC has one either way.
@@ -94,6 +95,19 @@ class Comparison(Tabular):
                 "notes": self.notes,
             }
         )
+
+
+class _Entry(NamedTuple):
+    """A model as it was given, with its prior odds and the random stream of its posterior."""
+
+    source: Any
+    odds: float
+    stream: int
+    is_ranked: bool = True
+
+    @property
+    def model(self) -> Model:
+        return as_model(self.source.spec if isinstance(self.source, Posterior) else self.source)
 
 
 def _common_footing(models: list[Model], log: EventLog, before_start: str) -> str:
@@ -142,13 +156,13 @@ def _posterior(
     return found
 
 
-def _row(model: Model, found: Fit | Exception, leader: float) -> dict[str, Any]:
+def _row(entry: _Entry, found: Fit | Exception, leader: float) -> dict[str, Any]:
     """Make a model's row. Its weight is its Akaike odds against the AIC of the `leader`."""
     figures = ("loglik", "aic", "aicc", "bic")
     if not isinstance(found, Fit):
-        row = {"model": repr(model), "n_params": None} | dict.fromkeys(figures, math.nan)
+        row = {"model": repr(entry.model), "n_params": None} | dict.fromkeys(figures, math.nan)
         return row | {"weight": 0.0, "status": "failed", "reason": f"{found}."}
-    odds = 0.0 if found.flaw else math.exp((leader - found.aic) / 2)
+    odds = 0.0 if found.flaw or not entry.is_ranked else math.exp((leader - found.aic) / 2)
     return (
         {"model": repr(without_covariates(found.structure))}
         | {name: getattr(found, name) for name in ("n_params", *figures)}
@@ -156,20 +170,10 @@ def _row(model: Model, found: Fit | Exception, leader: float) -> dict[str, Any]:
     )
 
 
-def _rank(found: Fit | Exception) -> tuple[int, float]:
-    return (bool(found.flaw), round(found.aic, 6)) if isinstance(found, Fit) else (2, 0)
-
-
-class _Entry(NamedTuple):
-    """A model as it was given, with its prior odds and the random stream of its posterior."""
-
-    source: Any
-    odds: float
-    stream: int
-
-    @property
-    def model(self) -> Model:
-        return as_model(self.source.spec if isinstance(self.source, Posterior) else self.source)
+def _rank(entry: _Entry, found: Fit | Exception) -> tuple[int, bool, float]:
+    if not isinstance(found, Fit):
+        return 2, False, 0
+    return bool(found.flaw), not entry.is_ranked, round(found.aic, 6)
 
 
 def _entries(models: Any, rivals: Sequence[Model]) -> list[_Entry]:
@@ -186,7 +190,8 @@ def _entries(models: Any, rivals: Sequence[Model]) -> list[_Entry]:
         entries[given.index(model)] if model in given else _Entry(model, 0.0, stream)
         for stream, model in enumerate(rivals, len(given))
     ]
-    return ranked + [entry for entry in entries if entry.source not in rivals]
+    others = (entry for entry in entries if entry.source not in rivals)
+    return ranked + [entry._replace(is_ranked=not rivals) for entry in others]
 
 
 def _hopeful(waiting: list[int], fits: dict[int, Fit]) -> list[int]:
@@ -205,7 +210,7 @@ def _draw(
 ) -> dict[int, Posterior | Exception]:
     """Draw the posteriors that can count in the average, and that of the best fit."""
     sound = [i for i in fits if not fits[i].flaw]
-    best = sorted(sound, key=lambda i: _rank(fits[i]))[:1]
+    best = sorted(sound, key=lambda i: _rank(entries[i], fits[i]))[:1]
     has_prior = any(question.prior for question in asked.values())
     waiting = [i for i in asked if entries[i].odds]
     drawn: dict[int, Posterior | Exception] = {}
@@ -254,8 +259,9 @@ def _tabulate(
 ) -> Comparison:
     """Rank the models, and give each its weight and its probability."""
     fits = {i: found for i, found in enumerate(results) if isinstance(found, Fit)}
-    leader = min((found.aic for found in fits.values() if not found.flaw), default=math.inf)
-    rows = [_row(entry.model, found, leader) for entry, found in zip(entries, results, strict=True)]
+    aics = (found.aic for i, found in fits.items() if entries[i].is_ranked and not found.flaw)
+    leader = min(aics, default=math.inf)
+    rows = [_row(entry, found, leader) for entry, found in zip(entries, results, strict=True)]
     posteriors = {i: found for i, found in drawn.items() if isinstance(found, Posterior)}
     chances = _probabilities(entries, posteriors)
     if not chances:
@@ -267,10 +273,11 @@ def _tabulate(
         row["log_evidence"] = posteriors[i].log_evidence if i in posteriors else math.nan
         row["probability"] = chances.get(i, 0.0)
         row["prior_odds"] = entries[i].odds
+        row["ranked"] = entries[i].is_ranked
 
     order = sorted(
         range(len(rows)),
-        key=lambda i: (_rank(results[i]), 0 if i in fits else -rows[i]["probability"]),
+        key=lambda i: (_rank(entries[i], results[i]), 0 if i in fits else -rows[i]["probability"]),
     )
     ranked = [fits[i] for i in order if i in fits]
     notes = [Note("close_models", others=close)] if close > 0 else []
@@ -322,9 +329,9 @@ def weigh(
 ) -> Comparison:
     """Do the work of `compare`. `models` may be a dict that gives each its prior odds.
 
-    A model that can't be fitted for lack of failures still has a probability. The `rivals` are
-    ranked too, but have none unless they are among the `models`. If it `needs_first`, what stops
-    the fit of the first rival is raised.
+    A model that can't be fitted for lack of failures still has a probability. If there are
+    `rivals`, they are ranked and the `models` are averaged, and a model may be among both. If it
+    `needs_first`, what stops the fit of the first rival is raised.
     """
     entries = _entries(models, rivals)
     questions = _questions(entries, log, prior_weight=prior_weight, **options)

@@ -59,6 +59,11 @@ def _profile(curve: Profile) -> ResultTable:
     return ResultTable(data, [Column(curve.parameter), decimals("loglik", 4, "log L")])
 
 
+def _weight(row: Row) -> str:
+    """Show a model's Akaike weight, or a dash if it is only averaged."""
+    return f"{row['weight']:.2f}" if row.get("ranked", True) else "-"
+
+
 def _probability(row: Row) -> str:
     """Show a model's probability, or a dash if it is only ranked."""
     return "-" if row.get("prior_odds") == 0 else f"{row['probability']:.2f}"
@@ -73,7 +78,7 @@ def _comparison(ranked: Comparison) -> ResultTable:
         decimals("aic", 2, "AIC"),
         decimals("aicc", 2, "AICc"),
         decimals("bic", 2, "BIC"),
-        decimals("weight", 2),
+        Column("weight", show=_weight),
         Column("probability", "prob", _probability),
         Column("status"),
     ]

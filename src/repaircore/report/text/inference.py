@@ -94,6 +94,8 @@ def _comparison(ranked: comparison.Comparison) -> list[Block]:
     )
     if any(row.get("prior_odds") == 0 for row in ranked.table):
         key += " A model with no prob is only ranked: forecasts and plans don't use it."
+    if not all(row.get("ranked", True) for row in ranked.table):
+        key += " One with no weight is only averaged, and comes after those that are ranked."
     return ["Models by AIC, the best first:", table, key, *note_blocks([*ranked.notes, *reasons])]
 
 
