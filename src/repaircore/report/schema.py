@@ -25,6 +25,7 @@ from repaircore.models import baselines, effects, geometric, intensity, series, 
 from repaircore.models.base import Model
 from repaircore.models.baselines import Baseline
 from repaircore.models.covariates import WithCovariates
+from repaircore.models.drifting import Drifting
 from repaircore.models.effects import Effect
 from repaircore.models.fleets import ByMode, Frailty
 from repaircore.planning.plans import Plan
@@ -228,6 +229,9 @@ SCHEMA = {
         series.PartiallyRenewing, component=Baseline, m=int | tuple[int, ...] | None),
     "TrendRenewal": Record(intensity.TrendRenewal, trend=Baseline, shape=SETTING),
     "Frailty": Record(Frailty, model=Model, variance=SETTING),
+    "Drifting": Record(
+        Drifting, model=Model, spread=SETTING, memory=SETTING, bursts=SETTING, step=float | None,
+        seasons=dict[str, SETTING] | None, year=float | None),
     "ByMode": Record(ByMode, models=Model | dict[str, Model]),
     "WithCovariates": Record(
         WithCovariates, base=Model, coefficients=dict[str, SETTING | dict[str, SETTING]]),

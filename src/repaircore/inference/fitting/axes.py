@@ -84,6 +84,10 @@ def axis_of(p: Parameter, sizes: Sizes, spread: float) -> Axis:
         "coefficient": (Scale.LINEAR, 1 / spread, -300 / spread, 300 / spread),
         "variance": (Scale.LINEAR, 1, 0, 1e3),
         "fraction": (Scale.FRACTION, 1, -1e3, 1e3),
+        "spread": (Scale.LINEAR, 1, 0, 5),
+        "memory": (Scale.LOGARITHMIC, 1, gap * 1e-150, gap * 1e150),
+        "bursts": (Scale.LINEAR, 1, 0, 1e3),
+        "season": (Scale.LINEAR, 1, -30, 30),
     }[p.domain.role]
     lo, hi = p.bounds
     open_below = lo == -math.inf or (lo == 0 and kind == Scale.LOGARITHMIC)

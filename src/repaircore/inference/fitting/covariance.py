@@ -7,6 +7,7 @@ import numpy as np
 from repaircore.data.columns import Floats
 from repaircore.engine.history.likelihood import Scale
 from repaircore.inference.fitting import least_squares
+from repaircore.inference.fitting.level_search import LevelSurface
 from repaircore.inference.fitting.search import Surface, placed
 from repaircore.models.base import Model
 
@@ -25,8 +26,10 @@ def _invert(information: Floats) -> Floats:
     return inverse
 
 
-def _observed(surface: Surface, theta: Floats, slots: list[int]) -> Floats:
-    """Invert the observed information, found by central differences of the gradient."""
+def _information(surface: Surface, theta: Floats, slots: list[int]) -> tuple[Floats, Floats]:
+    """Give the observed information, in units of the sizes that come with it."""
+    if isinstance(surface, LevelSurface):
+        return surface.information(theta, slots)
     information, sizes = np.empty((len(slots), len(slots))), np.empty(len(slots))
     for row, slot in enumerate(slots):
         axis, x = surface.axes[slot], theta[slot]
@@ -36,7 +39,12 @@ def _observed(surface: Surface, theta: Floats, slots: list[int]) -> Floats:
         points = (placed(theta, {slot: x + step * sizes[row]}) for step in (-1e-5, 1e-5))
         below, above = (surface.likelihood.value_and_gradient(p, slots)[1] for p in points)
         information[row] = (below - above) / 2e-5
-    information *= sizes
+    return information * sizes, sizes
+
+
+def _observed(surface: Surface, theta: Floats, slots: list[int]) -> Floats:
+    """Invert the observed information, found by central differences."""
+    information, sizes = _information(surface, theta, slots)
     if not np.isfinite(information).all():
         return information * math.nan
     return _invert((information + information.T) / 2) * sizes * sizes[:, None]

@@ -52,8 +52,9 @@ def scale_at(surface: Surface, log_chance: float) -> float:
 
 
 def _check_enough(surface: Surface) -> None:
-    part, history, log = surface.machine.part, surface.history, surface.history.log
-    pms, failures = part.with_pm(log.pm_kinds).pm_actions, history.n_failures
+    """Raise if the log has too few failures for the free parameters."""
+    history, log = surface.history, surface.history.log
+    failures = sum(own.n_failures for own in history.by_part)
     free = [p.key for p in surface.free.values()]
     if not log.exposure:
         raise DataError("the log covers no time: give failures at ages above 0, or an end row")
@@ -63,7 +64,8 @@ def _check_enough(surface: Surface) -> None:
             "leave "
             "only the scale free, as in rc.Poisson(rc.Weibull(shape=2)), for a lower bound on it"
         )
-    if (log.n_failures and failures < max(len(free), 1)) or not history.gap[history.scored].any():
+    is_scored = any(own.gap[own.scored].any() for own in history.by_part)
+    if (log.n_failures and failures < max(len(free), 1)) or not is_scored:
         spent = ""
         if (history.seen & ~history.scored).any():
             remedy = Remedy("before_start", "untouched", call='before_start="untouched"')
@@ -72,9 +74,15 @@ def _check_enough(surface: Surface) -> None:
             f"{plural(failures, 'failure')} can't determine {plural(len(free), 'parameter')} "
             f"({', '.join(free)}): fix some, or use a simpler model{spent}"
         )
+
+
+def _check_pms(surface: Surface) -> None:
+    """Raise if the effect of a kind of PM is free, and the log has none of that kind."""
+    part, log = surface.machine.part, surface.history.log
+    pms = part.with_pm(log.pm_kinds).pm_actions
     used = {pms[kind].share for kind in np.flatnonzero(np.bincount(log.rows.code)[PM:])}
     idle = {action.share for action in part.pm.values()} - used
-    unused = [key for key in free if key in idle]
+    unused = [p.key for p in surface.free.values() if p.key in idle]
     if unused:
         raise ModelError(
             f"the log has no such PM, so it can't tell {unused[0]}: give a number, or leave that "
@@ -92,6 +100,18 @@ def _series_flaws(part: Part, history: History) -> tuple[list[Note], list[Note]]
         name for name, h, age in parts if h.integral(0.0, age) * len(history.runs) < _NO_FAILURES
     ]
     return spikes, [Note("idle_part", part=name, same=without[name]) for name in idle[:1]]
+
+
+def _end_note(surface: Surface, theta: list[float], slot: int) -> Note:
+    """Say what it means that an estimate is at an end of its axis."""
+    p, value = surface.free[slot], theta[slot]
+    if p.domain.role == "memory":
+        if not theta[surface.machine.slots["spread"]]:
+            return Note("idle_memory")
+        if value not in p.bounds:
+            is_short = value <= surface.axes[slot].low
+            return Note("short_memory" if is_short else "long_memory", value=value)
+    return Note("estimate_at_bound", key=p.key, value=value)
 
 
 def _judge(surface: Surface, peak: Peak, model: Model) -> tuple[str, list[Note]]:
@@ -112,8 +132,8 @@ def _judge(surface: Surface, peak: Peak, model: Model) -> tuple[str, list[Note]]
         return "degenerate", [Note("no_maximum", key=free[slot].key, value=theta[slot])]
     if not peak.converged:
         return "not_converged", [Note("not_converged")]
-    ends = [slot for slot, p in free.items() if theta[slot] in p.bounds or slot in limits]
-    notes = [Note("estimate_at_bound", key=free[slot].key, value=theta[slot]) for slot in ends]
+    ends = [slot for slot, axis in surface.axes.items() if not axis.low < theta[slot] < axis.high]
+    notes = [_end_note(surface, theta, slot) for slot in ends]
     return "boundary" if notes or idle else "ok", notes + idle
 
 
@@ -160,6 +180,9 @@ def estimate(
             if mode and not part.history.log.n_failures:
                 raise DataError(f"the log has no failure of the mode {mode!r}: leave its model out")
             _check_enough(part)
+            _check_pms(part)
+        if machine.drift:
+            _check_enough(surface)
         if method == LEAST_SQUARES:
             model, converged = least_squares.solve(spec, surface)
             at_end = any(model.params[p.key] in p.bounds for p in surface.free.values())

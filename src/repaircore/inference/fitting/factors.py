@@ -6,8 +6,12 @@ import numpy as np
 import scipy
 
 from repaircore._results import Tabular, plain
+from repaircore.data.columns import Floats
 from repaircore.engine.history.rows import History
+from repaircore.engine.level.likelihood import LevelLikelihood
 from repaircore.engine.machine import Machine
+
+_LEAST_VARIANCE = 1e-12  # acts as 0, and can be divided by
 
 
 class Factors(Tabular, dict[str, float]):
@@ -24,8 +28,9 @@ class Factors(Tabular, dict[str, float]):
         n and Λ: its failures, and those of an average system with its history.
     """
 
-    def __init__(self, machine: Machine, history: History) -> None:
-        (shape, rate), tallies = machine.factors(history), machine.tallies(history)
+    def __init__(self, machine: Machine, history: History, tallies: Floats | None = None) -> None:
+        tallies = machine.tallies(history) if tallies is None else tallies
+        shape, rate = 1 / max(machine.variance, _LEAST_VARIANCE) + tallies
         order = np.argsort(-shape / rate, kind="stable")
         systems = history.log.systems
         names = [systems[i] for i in order.tolist()]
@@ -55,7 +60,13 @@ class Factors(Tabular, dict[str, float]):
 
 def factors_of(machine: Machine, history: History) -> Any:
     """Give `Factors`, or a dict of them if each mode has its own, or None without frailty."""
+    if not machine.is_frail:
+        return None
+    tallies: list[Floats | None] = [None] * len(machine.parts)
+    if machine.drift:  # a system isn't to blame for the level that it ran through
+        seen = LevelLikelihood(machine, history).present(machine.theta[None])[1]
+        tallies = [None if own is None else own[..., 0] for own in seen]
     if machine.frailty:
-        return Factors(machine, history)
-    parts = zip(machine.by_mode.items(), history.parts, strict=False)
-    return {mode: Factors(part, own) for (mode, part), own in parts if part.frailty} or None
+        return Factors(machine, history, tallies[0])
+    parts = zip(machine.by_mode.items(), history.parts, tallies, strict=True)
+    return {mode: Factors(part, own, seen) for (mode, part), own, seen in parts if part.frailty}

@@ -42,6 +42,7 @@ from repaircore.models.covariates import with_covariates_of
 
 _HIDDEN_EFFORT = 20  # the cost of a row in a profile through the filter, in plain rows
 _SHARED_EFFORT = 1000  # the same, for modes that share a frailty, whose climb is not compiled
+_LEVEL_EFFORT = 100  # the same, for a level that moves
 _QUICK_ROWS = 20_000  # above this, a report has Wald intervals, which are then as good
 
 
@@ -265,7 +266,9 @@ def reported_intervals(found: Fit) -> Intervals:
     """Give 95% profile intervals where they are valid and quick, and otherwise Wald's."""
     machine = found.model.compile()
     effort = len(machine.by_mode)
-    if machine.hidden:
+    if machine.drift:
+        effort = _LEVEL_EFFORT
+    elif machine.hidden:
         effort = _HIDDEN_EFFORT
     elif machine.modes and machine.frailty:
         effort = _SHARED_EFFORT

@@ -15,10 +15,13 @@ from repaircore.engine.history.rows import History
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.fitting.search import Surface
 from repaircore.models.base import Model
+from repaircore.models.drifting import Drifting
 from repaircore.models.geometric import ExtendedPoisson, GeometricProcess
 
 
 def _gaps_and_means(spec: Model, history: History) -> tuple[Floats, Callable[..., Floats]]:
+    if isinstance(spec, Drifting):
+        raise ModelError(f"least squares can't fit Drifting's level: leave {Remedy('method')} out")
     if not isinstance(spec, GeometricProcess | ExtendedPoisson):
         raise ModelError(
             "least squares is for GeometricProcess and ExtendedPoisson without covariates: leave "

@@ -8,6 +8,7 @@ import numpy as np
 from repaircore.data.columns import Floats
 from repaircore.engine.history.rows import History
 from repaircore.engine.machine import Machine
+from repaircore.inference.fitting.level_search import LevelSurface
 from repaircore.inference.fitting.search import Held, Peak, Surface, placed
 
 _MANY_PARAMETERS = 20  # from here on, a joint climb is slower than climbing each mode in turn
@@ -108,4 +109,7 @@ class ModeSurface(Surface):
 
 
 def surface_of(machine: Machine, history: History) -> Surface:
+    """Make the kind of surface that suits a machine."""
+    if machine.drift:
+        return LevelSurface(machine, history, surface_of(machine.steady, history))
     return ModeSurface(machine, history) if machine.modes else Surface(machine, history)

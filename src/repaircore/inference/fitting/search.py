@@ -52,7 +52,7 @@ def placed(point: Floats, values: Held) -> Floats:
     return theta
 
 
-def _distinct(peaks: list[Peak]) -> list[Peak]:
+def distinct(peaks: list[Peak]) -> list[Peak]:
     """Keep the first few of these ranked peaks that differ in height."""
     by_height = {round(peak.value, 2): peak for peak in peaks[::-1]}
     return list(by_height.values())[::-1][:_MOST_RELEASED]
@@ -186,7 +186,7 @@ class Surface:
         coefficients = {slot: float(first.theta[slot]) for slot in levels}
         found = self.search({**held, **coefficients})
         near = [peak for peak in found if not peak.value < found[0].value - _LEVELS_GAIN]
-        peaks = self.release([peak.theta for peak in _distinct(near)], held)
+        peaks = self.release([peak.theta for peak in distinct(near)], held)
         return self._ranked([first, *peaks], held)
 
     def _search_frail(self, held: Held) -> list[Peak]:
@@ -199,7 +199,7 @@ class Surface:
         others = {slot: x for slot, x in held.items() if slot != variance}
         known = None if others else self.history.cache.get(("peaks", plain._signature()))
         found = known or plain.search(others)
-        starts = [placed(peak.theta, {variance: v}) for peak in _distinct(found) for v in values]
+        starts = [placed(peak.theta, {variance: v}) for peak in distinct(found) for v in values]
         peaks = self.release(starts, held)
         if peaks[0].theta[variance] > 0.02:
             scanned = self._search_from(

@@ -23,6 +23,11 @@ sentences(
     "simpler one.",
     estimate_at_bound="{key} is at the end of its range, {value:number}, so it has no standard "
     "error; its profile interval still holds.",
+    idle_memory="With a spread of 0 the level doesn't wander, so its memory means nothing.",
+    short_memory="memory is at the least that is tried, {value:time}: the level of one step says "
+    "next to nothing of the next, so spread and bursts do the same job.",
+    long_memory="memory is at the most that is tried, {value:time}: the log doesn't show the level "
+    "coming back, so its long-run mean is poorly known.",
     spike="The {part}'s hazard is a spike at the longest life seen, {age:time}. The likelihood "
     "grows without bound that way, so this fit describes one failure, not the system. Bound the "
     "shape with Between, or use another model.",
