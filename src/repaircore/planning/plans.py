@@ -18,6 +18,7 @@ from repaircore.engine.rule import Rule
 from repaircore.errors import ModelError
 from repaircore.inference.fitting.estimation import TRUSTED
 from repaircore.inference.fitting.fit import Fit
+from repaircore.models.base import as_belief
 from repaircore.planning.columns import SIGNIFICANT
 from repaircore.planning.dynamic.optimal import solve
 from repaircore.planning.objective import (
@@ -33,7 +34,7 @@ from repaircore.planning.search import Race, Search
 from repaircore.planning.surface import Surface
 from repaircore.policies.base import Policy
 from repaircore.policies.optimal import Optimal
-from repaircore.simulation.expectation import EXACT
+from repaircore.simulation.expectation import EXACT, level_notes
 
 _IDLE_RTOL_OF_DRAWS = 5e-3  # as IDLE_RTOL; the draws themselves differ by far more
 _NEAR_BEST = 0.01  # the share over the best cost that `Plan.near_best` allows
@@ -255,7 +256,8 @@ def optimize_policy(
     rtol, least = _checks.fraction("rtol", rtol), least_availability(min_availability, durations)
     terms = durations, horizon, at_age, covariates
     with Context(rng, workers, executor, "searching") as context:
-        problem = replace(Problem.of(model, costs, context.key("paths"), *terms), insists=True)
+        belief = as_belief(model)
+        problem = replace(Problem.of(belief, costs, context.key("paths"), *terms), insists=True)
         by_mode = [costs.for_mode(mode) for mode in costs.modes] or [costs]
         if all(own == Costs(discount=costs.discount) for own in by_mode):
             raise ModelError("every cost is 0, so no policy is better than another: give the costs")
@@ -265,6 +267,7 @@ def optimize_policy(
                 "bare model"
             )
         plan, searched = plan_among(problem, policy, rtol, least, context)
+        plan = replace(plan, notes=(*plan.notes, *level_notes(belief)))
         if isinstance(model, Fit):
             trust = [] if model.status in TRUSTED else [Note("plan_untrusted", status=model.status)]
             plan = replace(plan, notes=(*plan.notes, *trust, *model.history().notes))

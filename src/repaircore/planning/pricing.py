@@ -16,10 +16,11 @@ from repaircore.engine.exact.long_run import Limit, NoLongRun
 from repaircore.engine.rule import Rule
 from repaircore.engine.tally import Tally
 from repaircore.errors import ModelError, RepaircoreWarning
+from repaircore.models.base import as_belief
 from repaircore.planning.columns import Column, tidy
 from repaircore.planning.objective import Objective, Problem
 from repaircore.planning.spread import RANGE_PATHS, ends, limits_of, rates_by_draw
-from repaircore.simulation.expectation import EXACT, SIMULATED, Estimate
+from repaircore.simulation.expectation import EXACT, SIMULATED, Estimate, level_notes
 from repaircore.simulation.precision import Measured, until_precise
 
 QUADRATURE = "quadrature"
@@ -223,10 +224,12 @@ def cost_rate(
     rtol = _checks.fraction("rtol", rtol)
     with Context(rng, workers, executor, "pricing") as context:
         key = context.key("paths")
-        problem = Problem.of(model, costs, key, durations, horizon, at_age, covariates)
+        belief = as_belief(model)
+        problem = Problem.of(belief, costs, key, durations, horizon, at_age, covariates)
         problem = replace(problem, insists=True)
         rule = problem.checked_policy(policy).compile()
         found = price(problem.allowing(rule), rule, rtol, context)
+    found = replace(found, notes=(*found.notes, *level_notes(belief)))
     if not problem.limits.bind and rule.actions == math.inf:
         found = replace(found, notes=(*found.notes, *dying_away(problem)))
     for note in notes_coded(found.notes, "cost_explodes", "cost_grows", "erratic"):

@@ -223,6 +223,11 @@ def _whole_and_modes(
     return [_Curves(values, errors, explosion, sum(own.paths for own in modes)), *modes]
 
 
+def level_notes(belief: Belief) -> tuple[Note, ...]:
+    """Say that a result holds the level at its long-run mean, if it moves under any draw."""
+    return (Note("level_at_mean"),) if belief.moves else ()
+
+
 def expected_failures(
     model: Any,
     times: ArrayLike,
@@ -271,10 +276,11 @@ def expected_failures(
     9.0
     """
     asked, rtol = _checks.ages("times", times), _checks.fraction("rtol", rtol)
-    rule, belief = as_policy(policy).compile(), as_belief(model).steady().for_system(covariates)
+    rule, given = as_policy(policy).compile(), as_belief(model)
+    belief = given.steady().for_system(covariates)
     distinct, places = np.unique(np.append(0, asked), return_inverse=True)
     limit = Limits.of(belief).cap_over(distinct[-1]) if cap is None else given_cap(cap)
-    notes = belief.remarks()
+    notes = [*belief.remarks(), *level_notes(given)]
     with Context(rng, workers, executor, "simulating") as context:
         curves = _whole_and_modes(belief, rule, distinct, limit, rtol, context)
         if cap is not None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from repaircore.data.clock import fleet_clock
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import END, FAILURE, REPLACEMENT, START
 from repaircore.data.log import EventLog, assemble_log
@@ -19,6 +20,8 @@ from repaircore.engine.context import Poll, key_of
 from repaircore.engine.fleet.state import FleetState, Timetable
 from repaircore.engine.history.likelihood import has_past
 from repaircore.engine.history.unseen import unseen_pms, unwatched_events
+from repaircore.engine.level.binning import usual_step, watched_span
+from repaircore.engine.level.paths import Level
 from repaircore.engine.limits import replica_cap
 from repaircore.engine.machine import Machine
 from repaircore.models.base import Model
@@ -72,7 +75,31 @@ def _log(
     ids = like.rows.ids if count == 1 else None
     rows = Rows(events.place.imag.copy(), events.code, offsets, ids, details)
     covariates = {name: np.tile(values, count) for name, values in like.covariates.items()}
-    return assemble_log(rows, like.pm_kinds, modes=modes, covariates=covariates)
+    dates: dict[str, Any] = {"origins": like.origins, "unit": like.unit} if count == 1 else {}
+    return assemble_log(rows, like.pm_kinds, modes=modes, covariates=covariates, **dates)
+
+
+class _LevelPath(NamedTuple):
+    """The level that one replica's systems share, on a clock where each is new at its offset."""
+
+    level: Level
+    offsets: Floats
+    key: int
+
+    @classmethod
+    def of(cls, machine: Machine, log: EventLog, key: int) -> "_LevelPath":
+        """Start the clock so that the steps and seasons fall where a fit to the log has them."""
+        assert machine.drift
+        clock, step = fleet_clock(log), machine.drift.step or usual_step(log)
+        shift, year = -watched_span(log)[1] % step, machine.drift.year_on(clock)
+        year = year._replace(start=year.start + shift) if year else None
+        moves = machine.drift.moves(machine.theta[None], list(machine.parts))
+        return cls(Level(moves, step, year), clock.offsets + shift, key)
+
+    def over(self, fleet: FleetState) -> FleetState:
+        """Put a steady fleet under this level."""
+        starts = [replace(own, level=self.level) for own in fleet.starts]
+        return replace(fleet, starts=starts, offsets=self.offsets, level_key=self.key)
 
 
 def _caps(machine: Machine, log: EventLog, begin: Floats) -> dict[Any, float]:
@@ -101,8 +128,10 @@ def _failures(
     key: int,
     first: int,
     poll: Poll,
+    path: _LevelPath | None,
 ) -> tuple[_Events, Floats]:
     """Simulate each system over its span. Also gives when each reached its cap, or infinity."""
+    fleet = path.over(fleet) if path else fleet
     work = Timetable(planned.owner, planned.place.imag, planned.code, log.pm_kinds)
     run = fleet.along(work, *span, key, _caps(fleet.starts[0].machine, log, span[0]))
     (found,) = replace(run, first=first).events(1, poll, at_least=10 * len(log))
@@ -111,7 +140,13 @@ def _failures(
 
 
 def _by_window(
-    belief: Belief, log: EventLog, frame: _Events, key: int, first: int, poll: Poll
+    belief: Belief,
+    log: EventLog,
+    frame: _Events,
+    key: int,
+    first: int,
+    poll: Poll,
+    path: _LevelPath | None,
 ) -> tuple[_Events, Floats]:
     """Simulate with no event in a gap: a window goes on from the state that the last one left."""
     closes = np.flatnonzero(frame.code == END)
@@ -132,7 +167,7 @@ def _by_window(
         else:
             fleet = _untouched(belief, log, begin)
         own_key = key_of(key, 2, turn)
-        more, capped = _failures(fleet, log, planned, (begin, horizon), own_key, first, poll)
+        more, capped = _failures(fleet, log, planned, (begin, horizon), own_key, first, poll, path)
         failures, stop = _joined(failures, more), np.minimum(stop, capped)
     return failures, stop
 
@@ -190,24 +225,44 @@ def replicas(
     poll: Poll,
     before_start: str = "unknown",
 ) -> Iterator[EventLog]:
-    """Replicas number `first` and on. In an explosive model, a system stops at a cap.
+    """Make the replicas from number `first` on. In an explosive model, a system stops at a cap.
 
-    An unwatched system goes on failing and being serviced, unless it is left "untouched".
+    An unwatched system goes on failing and being serviced, unless it is left "untouched". Each
+    replica has its own path of a level that moves.
     """
-    machine, size, rows, own = model.compile(), log.n_systems, log.rows, _frame(log)
     belief = Belief.of([model], before_start="untouched")
+    if not belief.moves:
+        yield from _together(belief, log, key, first, count, poll, before_start, None)
+        return
+    for number in range(first, first + count):
+        path = _LevelPath.of(belief.machines[0], log, key_of(key, 4, number))
+        yield from _together(belief.steady(), log, key, number, 1, poll, before_start, path)
+
+
+def _together(
+    belief: Belief,
+    log: EventLog,
+    key: int,
+    first: int,
+    count: int,
+    poll: Poll,
+    before_start: str,
+    path: _LevelPath | None,
+) -> Iterator[EventLog]:
+    """Simulate several replicas as one large fleet."""
+    machine, size, rows, own = belief.machines[0], log.n_systems, log.rows, _frame(log)
     frame, (begin, end) = _copies(own, size, count), np.tile(rows.windows, count)
     remembers = (rows.code == START).any() and any(
         has_past(part, log) for part in machine.parts.values()
     )
     if remembers and before_start == "untouched" and len(rows.resumes):
-        failures, stop = _by_window(belief, log, frame, key, first * size, poll)
+        failures, stop = _by_window(belief, log, frame, key, first * size, poll, path)
     else:
         planned = own.take(own.code >= REPLACEMENT)
         if remembers and before_start != "untouched" and log.time[rows.code == START].any():
             planned, begin = _joined(planned, _events(*unseen_pms(log))), 0 * begin
         fleet, planned = _untouched(belief, log, begin), _copies(planned, size, count)
-        failures, stop = _failures(fleet, log, planned, (begin, end), key, first * size, poll)
+        failures, stop = _failures(fleet, log, planned, (begin, end), key, first * size, poll, path)
     events, since = _watched(failures, frame, stop), None
     if rows.grouped.any():
         events, since = _regrouped(events, log, frame, count)

@@ -9,8 +9,8 @@ from repaircore._results import Note, Result
 from repaircore.data.columns import Floats
 from repaircore.data.log import EventLog
 from repaircore.engine.context import Context
-from repaircore.engine.history.likelihood import Likelihood
 from repaircore.errors import ModelError
+from repaircore.inference.diagnostics.fitted_level import followed
 from repaircore.inference.fitting.fit import Fit, as_fit
 from repaircore.inference.fitting.resampling import refits
 from repaircore.models.base import Model
@@ -24,15 +24,15 @@ def residuals(
     """Integrate the intensity from each failure to the next: unit exponentials, if it's right.
 
     The systems are laid end to end, so that what one has left over after its last failure runs on
-    into the next, and no time watched is thrown away.
+    into the next, and no time watched is thrown away. A level that moves is at its estimate.
     """
     if log.rows.grouped.any() or not log.n_failures:
         raise ModelError("residuals need the time of each failure, and this log doesn't have them")
     machine = model.compile()
-    whole = machine.history(log, resolution, before_start)
     found = []
-    for part, history in zip(machine.parts.values(), whole.by_part, strict=True):
-        areas = Likelihood(part, history).compensator() * history.scored
+    for part in followed(machine, machine.history(log, resolution, before_start)):
+        history = part.history
+        areas = part.compensator() * history.scored
         rows = np.flatnonzero(history.failed)
         found.append(np.add.reduceat(areas[: rows[-1] + 1], np.append(0, rows[:-1] + 1)))
     return np.concatenate(found)

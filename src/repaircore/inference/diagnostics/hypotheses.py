@@ -75,6 +75,31 @@ def _guesses(p: Parameter, part: Part, restricted: Fit) -> list[tuple[float, boo
     ]
 
 
+def _level_boundaries(restricted: Fit, full: Fit) -> int | None:
+    """Count the bounds at which the full model has the restricted one's level; None if it can't."""
+    known, drift = restricted.model.compile().drift, full.structure.compile().drift
+    if not drift:
+        return None if known else 0
+    values = {p.key: p.value for p in known.settings} if known else {}
+    if known and (known.step != drift.step or values.keys() - full.params.keys()):
+        return None
+    bounds = 0
+    for p in drift.settings:
+        if p.key == "memory" and _is_still(restricted):
+            continue
+        value, is_estimated = values.get(p.key, 0.0), p.key in restricted.stderr
+        if p.is_free and p.bounds[0] <= value <= p.bounds[1]:
+            bounds += value in p.bounds and not is_estimated
+        elif p.value != value or is_estimated:
+            return None
+    return bounds
+
+
+def _is_still(found: Fit) -> bool:
+    """Tell whether a fit's level can't wander, so that its memory has no effect."""
+    return not found.params.get("spread") and "spread" not in found.stderr
+
+
 def _boundaries(restricted: Fit, full: Fit) -> list[int]:
     """List the bounds that the full model is at, for each way it can be the restricted one."""
     surface, known, found = full.surface(), restricted.model.compile(), [0]
@@ -94,7 +119,8 @@ def _boundaries(restricted: Fit, full: Fit) -> list[int]:
         bool(surface.machine.modes and surface.machine.frailty)
         and "variance" not in restricted.stderr
     )
-    return [bounds + frees_shared for bounds in found]
+    of_level = _level_boundaries(restricted, full)
+    return [] if of_level is None else [bounds + frees_shared + of_level for bounds in found]
 
 
 def _repair_parameters(found: Fit) -> int:
@@ -187,7 +213,7 @@ def lr_test(
     else:
         if min(ways) > 0:
             notes.append(Note("boundary_mixture", df=df, bounds=min(ways)))
-        if len(ways) > 1:
+        if len(ways) > 1 or ("memory" in full.stderr and _is_still(restricted)):
             notes.append(Note("idle_parameter"))
         notes += doubts(p, failures) if _repair_parameters(full) else []
     notes += history.notes

@@ -117,6 +117,9 @@ class LevelSurface(Surface):
         chart = _Chart(self, theta, axes)
         value, x, converged = newton.climb(chart.box, chart.start, _PROMISE)
         theta = chart.thetas(x[None])[0]
+        ends = [a.slot for a in axes if a.kind == Scale.FRACTION and theta[a.slot] in (0, 1)]
+        if ends and not converged:  # log L may be too steep there for differences
+            return self._peak_from(theta, {**held, **{slot: theta[slot] for slot in ends}})
         if not theta[self._spread]:  # the memory then does nothing
             theta = placed(theta, self._allowed({self._memory: 0.0}, held))
         return Peak(value, theta, converged)

@@ -7,6 +7,8 @@ from repaircore._results import sentences, words
 sentences(
     capped="At most {cap:,} failures of a system are counted.",
     capped_by_mode="At most {cap:,} failures of a system are counted in each mode.",
+    level_at_mean="The fleet's level is held at its long-run mean, with no seasons. A forecast "
+    "goes on from where the log leaves it.",
     bootstrap_draws="The parameters vary over {draws} bootstrap draws.",
     averaged_draws="This averages over {draws:,} draws, which stand for the doubt about the model.",
     around_the_clock="The time ahead is taken as {time:number} {unit} of running, around the "

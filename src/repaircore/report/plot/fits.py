@@ -10,10 +10,10 @@ from repaircore._remedies import Remedy
 from repaircore.data.events import FAILURE, PM
 from repaircore.data.log import EventLog
 from repaircore.engine.history.likelihood import Likelihood
-from repaircore.engine.history.rows import History, one_system
-from repaircore.engine.parts.part import Part
+from repaircore.engine.history.rows import one_system
 from repaircore.errors import ModelError
 from repaircore.inference.diagnostics import goodness
+from repaircore.inference.diagnostics.fitted_level import followed
 from repaircore.inference.fitting.factors import Factors
 from repaircore.inference.fitting.fit import Fit, as_fit
 from repaircore.inference.fitting.intervals import normal_quantile
@@ -77,12 +77,12 @@ def factors(fit: Fit, *, mode: str | None = None, ax: Any = None) -> Any:
     return ax
 
 
-def _due_in_counts(machine: Part, history: History) -> Any:
+def _due_in_counts(followed_part: Likelihood) -> Any:
     """Find the failures expected in each row, with a frailty at its mean as the row begins."""
-    areas = Likelihood(machine, history).trace()[2]
+    history, areas = followed_part.history, followed_part.trace()[2]
     steps = np.where(history.seen, [history.action == FAILURE, areas], 0)
     before = np.cumsum(steps, axis=1) - steps
-    failures, area = 1 + machine.variance * (before - before[:, history.life])
+    failures, area = 1 + followed_part.part.variance * (before - before[:, history.life])
     return steps[1] * failures / area
 
 
@@ -115,12 +115,10 @@ def cumulative(fit: Fit, *, ax: Any = None) -> Any:
     grouped = log.rows.grouped.any()
     if grouped:  # both lines rise only when a count is made
         ages = np.unique(np.append(0, log.time))
-    machine = fit.model.compile()
-    whole, fitted = fit.history(), np.zeros(len(ages))
-    for part, own in zip(machine.parts.values(), whole.by_part, strict=True):
-        history = own if grouped else own.with_grid(ages)
-        areas = _due_in_counts(part, own) if grouped else Likelihood(part, history).compensator()
-        fitted += np.cumsum(np.bincount(np.searchsorted(ages, history.time), areas, len(ages)))
+    fitted = np.zeros(len(ages))
+    for part in followed(fit.model.compile(), fit.history(), None if grouped else ages):
+        areas = _due_in_counts(part) if grouped else part.compensator()
+        fitted += np.cumsum(np.bincount(np.searchsorted(ages, part.history.time), areas, len(ages)))
     observed = np.searchsorted(np.sort(log.time[log.rows.code == FAILURE]), ages, side="right")
     width = normal_quantile(0.9) * np.sqrt(fitted)
     ax = labelled(
@@ -152,6 +150,8 @@ def _along(model: Any, log: EventLog | None, system: object, line: int, name: st
     times = np.concatenate((np.linspace(start, end, 600)[1:], steps, np.nextafter(steps, np.inf)))
     times = np.unique(times[(times > start) & (times <= end)])
     values = machine.trace(times, history, system)[line]
+    if machine.drift and not line:
+        name += ", at the mean level"
     ax = labelled(ax, headed("Age", log.unit), name)
     with np.errstate(over="ignore"):
         values = values if line else np.exp(values)
@@ -180,7 +180,7 @@ def _along(model: Any, log: EventLog | None, system: object, line: int, name: st
 def intensity(
     model: Any, log: EventLog | None = None, *, system: object = None, ax: Any = None
 ) -> Any:
-    """Plot λ along one system's history, at a frailty of 1. A `Fit` has its own `log`.
+    """Plot λ along one system's history, at a frailty and a level of 1. A `Fit` has its own `log`.
 
     Parameters
     ----------
