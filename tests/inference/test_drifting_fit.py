@@ -176,6 +176,7 @@ def test_long_run_figures_say_that_they_hold_the_level(found):
     assert "level_at_mean" in codes(rc.expected_failures(found, 300))
     assert "level_at_mean" in codes(rc.cost_rate(found, policy, COSTS))
     assert "level_at_mean" in codes(rc.optimize_policy(found, policy, COSTS))
+    assert "level_at_mean" in codes(rc.mtbf(found.model, 300))
     assert "level_at_mean" not in codes(rc.cost_rate(steady, policy, COSTS))
     assert found.model.intensity(50, found.log, system=1) == steady.intensity(
         50, found.log, system=1

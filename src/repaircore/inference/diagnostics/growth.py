@@ -17,8 +17,8 @@ from repaircore.engine.parts.part import KEEP
 from repaircore.errors import DataError, ModelError
 from repaircore.inference.fitting.fit import Fit
 from repaircore.inference.fitting.intervals import normal_quantile
-from repaircore.models.base import Model, as_model
-from repaircore.simulation.expectation import expected_failures
+from repaircore.models.base import Model, as_belief, as_model
+from repaircore.simulation.expectation import expected_failures, level_notes
 
 _NAMES = ("instantaneous", "cumulative")
 _WINDOW = 0.03  # without a closed form, the rate at t is the mean over t (1 ± this)
@@ -184,6 +184,7 @@ def mtbf(
         now, overall = (_checks.like(asked, line) for line in np.exp(centre))
     if any(part.frailty for part in machine.parts.values()):
         notes.append(Note("mtbf_of_fleet"))
+    notes += level_notes(as_belief(model))
     return MeanTimeBetweenFailures(
         _checks.like(asked, t), now, overall, bounds, level, seed if any(paths) else None, (*notes,)
     )

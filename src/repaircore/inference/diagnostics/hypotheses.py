@@ -80,7 +80,7 @@ def _level_boundaries(restricted: Fit, full: Fit) -> int | None:
     known, drift = restricted.model.compile().drift, full.structure.compile().drift
     if not drift:
         return None if known else 0
-    values = {p.key: p.value for p in known.settings} if known else {}
+    values = {p.key: restricted.params[p.key] for p in known.settings} if known else {}
     if known and (known.step != drift.step or values.keys() - full.params.keys()):
         return None
     bounds = 0
