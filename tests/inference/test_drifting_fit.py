@@ -144,7 +144,8 @@ def test_the_ratio_test_knows_which_level_is_a_special_case(found, log):
     test = rc.lr_test(steady, found)
     assert test.df == 3 and {"boundary_mixture", "idle_parameter"} <= set(codes(test))
     assert rc.lr_test(steady, bursty).df == 1 and rc.lr_test(bursty, found).df == 2
-    assert rc.lr_test(steady, found, samples=19).pvalue <= 0.2
+    wild = rc.simulate(rc.Drifting(rc.Poisson(rc.Exponential(2)), 0, 1, 1, step=30), 960, rng=0)
+    assert rc.lr_test(rc.fit(HPP, wild), rc.fit(rc.Drifting(HPP), wild), samples=19).pvalue == 0.05
     for restricted, full in [
         (rc.fit(rc.Drifting(HPP, 0, 1), log), steady),
         (steady, rc.fit(rc.Drifting(AGEING, 0.5), log)),

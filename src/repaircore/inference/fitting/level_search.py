@@ -20,6 +20,7 @@ _LONGEST_MEMORY = 10  # in spans of the log, over which the level is then as goo
 _USUAL_SPREAD, _USUAL_MEMORY = 0.35, 0.15  # where a climb starts; the memory is in spans
 _MEMORIES = 6  # that are scanned for another maximum
 _SCANNED_VARIANCES = (0.03, 0.5)  # of the level, over that of a bin's count by chance alone
+_BURSTS_KEPT = (0, 0.6)  # shares that are scanned, with the rest of their variance as spread
 _FRAILTY_FLOOR = 0.2  # a variance below which log L is nearly linear in it
 _RIVAL = 4  # in log L: a steady maximum further below the best seldom overtakes it
 _PROMISE = 1e-5  # in log L: the step that promises less leaves about its square to gain
@@ -147,9 +148,9 @@ class LevelSurface(Surface):
         """List points like this one, with other memories and other shares of spread and bursts."""
         spread, bursts = theta[self._spread], theta[self._bursts]
         shares = [(math.sqrt(x * min(self._chance, 1)), bursts) for x in _SCANNED_VARIANCES]
-        shares.append((math.sqrt(spread**2 + bursts), 0.0))
+        shares += [(math.sqrt(spread**2 + bursts * (1 - x)), bursts * x) for x in _BURSTS_KEPT]
         sizes = [self._allowed({self._spread: s, self._bursts: b}, held) for s, b in shares]
-        memories = np.geomspace(self.likelihood.step / 2, self._span, _MEMORIES)
+        memories = np.geomspace(_SHORTEST_MEMORY * self.likelihood.step, self._span, _MEMORIES)
         table = table_of(theta, [sizes, [self._allowed({self._memory: x}, held) for x in memories]])
         return np.unique(table.reshape(-1, len(theta)), axis=0)
 
