@@ -1,8 +1,9 @@
 # A log's integrated intensity in bins of the fleet's clock, for a level that moves.
 #
-# A row that crosses an edge is cut into pieces. Its integral is shared among them as if it grew as
-# a power of the time since the row began, with the row's own total and its own rate at the end.
-# That is exact for a constant rate and for a Weibull from new, and needs no more rows.
+# A row that crosses an edge is cut into pieces, which share its integral by a curve that has the
+# row's own total and its own rate at the end. That is a power of the time from new, an exponential
+# at a great age, and a blend of the two between. It is exact for a constant rate and for a Weibull
+# from new, nearly so for a log-linear rate, and needs no more rows.
 
 cdef enum:
     LIFE_KINDS = 3  # a life's pieces are scored, or come before any that is, or are only seen
@@ -19,10 +20,10 @@ cdef class Bins:
     """
 
     cdef list parts
-    cdef const double[::1] reach, gap
+    cdef const double[::1] reach, share, gap
     cdef const int32_t[::1] row, cell, bin, slot
     cdef const double[:, ::1] failures, exceeding
-    cdef double[::1] trace, area, power, piece, by_slot, weight
+    cdef double[::1] trace, area, power, growth, blend, rest, piece, grown, by_slot, weight
     cdef Py_ssize_t lives, cells, bins
 
     def __init__(self, parts, gap, reach, row, cell, bin, slot, failures, exceeding):
@@ -39,16 +40,20 @@ cdef class Bins:
         if len({len(x) for x in (reach, row, cell, bin, slot)}) > 1:
             raise ValueError("the arrays differ in length")
         self.trace, self.piece = np.empty(3 * max(sizes)), np.zeros(len(row) + 64)
-        self.area, self.power = np.empty((2, len(gap) + 64))
+        self.area, self.power, self.growth, self.blend, self.rest = np.empty((5, len(gap)))
+        self.share, self.grown = np.exp(reach), np.empty(len(row))
         self.by_slot, self.weight = np.zeros((2, LIFE_KINDS * self.lives))
 
     cdef double follow(self, Sweep* w, const double* theta, Py_ssize_t first) noexcept nogil:
-        """Find the integral and the power of each row of a part. Gives its sum of log rates."""
+        """Find the integral and the curve of each row of a part. Gives its sum of log rates."""
         cdef double* trace = &self.trace[0]
         cdef double* area = &self.area[first]
         cdef double* power = &self.power[first]
         cdef const double* gap = &self.gap[first]
-        cdef double x, unscored = 0
+        cdef double* growth = &self.growth[first]
+        cdef double* blend = &self.blend[first]
+        cdef double* rest = &self.rest[first]
+        cdef double x, k, young, unscored = 0, has_power = w.form.kinds[0] != LOGLINEAR
         cdef Py_ssize_t i
         w.trace, w.values_only = trace, True
         evaluate(w, theta)
@@ -57,6 +62,13 @@ cdef class Bins:
             area[i] = trace[2 * w.size + i]
             x = v_exp(greater(lesser(trace[i], 700), -700)) * gap[i] / greater(area[i], 1e-300)
             power[i] = greater(0.05, lesser(50, x))
+        for i in range(w.size):  # nearly the root of x / (1 - exp(-x)) = k
+            k = power[i]
+            x = fabs(k - 1 / k) + 1e-9
+            growth[i] = pick(k > 1, -k * v_expm1(-x), -v_log1p(x / k))
+            young = lesser(1, gap[i] / greater(trace[w.size + i], 1e-300))
+            blend[i] = has_power * young * young
+            rest[i] = (1 - blend[i]) / v_expm1(growth[i])
         if w.form.hidden:  # its filter keeps no halves
             for i in range(w.size):
                 unscored += w.watched[i] * area[i]
@@ -68,16 +80,21 @@ cdef class Bins:
         cdef Py_ssize_t j, n = self.row.shape[0]
         cdef const int32_t* row = &self.row[0]
         cdef double* piece = &self.piece[0]
+        cdef double* grown = &self.grown[0]
         cdef double* by_slot = &self.by_slot[0]
-        cdef double before = 0, share, total = 0
+        cdef double before = 0, so_far, share, total = 0
         cdef int32_t slot = self.slot[0]
         for j in range(n):
             piece[j] = greater(self.power[row[j]] * self.reach[j], -700)
+            grown[j] = self.growth[row[j]] * self.share[j]
+        for j in range(n):
+            grown[j] = v_expm1(grown[j])
         memset(piece + n, 0, 64 * sizeof(double))  # room for whole vectors
         v_exp_array(piece, whole_vectors(<int>n), True)
         memset(by_slot, 0, self.by_slot.shape[0] * sizeof(double))
         for j in range(n):
-            share, before = piece[j] - before, piece[j] if self.reach[j] < 0 else 0.0
+            so_far = self.blend[row[j]] * piece[j] + self.rest[row[j]] * grown[j]
+            share, before = so_far - before, so_far if self.reach[j] < 0 else 0.0
             piece[j] = share * self.area[row[j]] * factors[self.cell[j]]
             if self.slot[j] != slot:
                 by_slot[slot] += total

@@ -1,11 +1,16 @@
 """The usual models for a log: those that `compare` ranks, and those that advice averages over."""
 
+from typing import Any
+
 import numpy as np
 
+from repaircore._values import Between
 from repaircore.data.log import EventLog
 from repaircore.engine.history.rows import history_of
+from repaircore.inference.diagnostics.seasons import seasons_in
 from repaircore.models.base import Model
 from repaircore.models.baselines import Baseline, Exponential, LogLinear, Weibull
+from repaircore.models.drifting import Drifting
 from repaircore.models.effects import Effect, KijimaI, KijimaII, Minimal, Perfect, SinceLastPM
 from repaircore.models.fleets import ByMode, Frailty
 from repaircore.models.geometric import GeometricProcess
@@ -14,6 +19,8 @@ from repaircore.models.series import VirtualSeries
 from repaircore.models.virtual_age import BrownProschan, Poisson, Renewal, VirtualAge
 
 _MOST_HIDDEN_FAILURES = 500  # past this, BrownProschan would take most of the time
+_FEWEST_FOR_A_LEVEL = 3  # failures: with fewer, the doubt about the rate itself swamps its moves
+_STEEPEST_FALL = 0.1  # of a Weibull's shape, in a fleet that improves
 _MOST_PM_KINDS = 4  # that get an effect each: more would be too many parameters for most logs
 
 
@@ -52,15 +59,59 @@ def _believed_alike(log: EventLog) -> dict[Model, float]:
     }
 
 
+def _improving(log: EventLog) -> dict[Model, float]:
+    """Allow for a fleet that sheds its early faults, which the usual prior on a shape doubts."""
+    if not isinstance(_baseline(log), Weibull):
+        return {}
+    falling = Weibull(shape=Between(_STEEPEST_FALL, 1))
+    return {VirtualAge(falling, Minimal(), Minimal()) if log.pm_kinds else Poisson(falling): 0.5}
+
+
+def _under_a_level(log: EventLog) -> dict[Model, float]:
+    """List the few models that are tried with a moving level, which costs more to follow.
+
+    None has a hazard that can rise as a wall, which would mimic a burst at the end of the log.
+    """
+    if log.rows.grouped.any():
+        return {Poisson(Exponential()): 5, Poisson(Weibull()): 4}
+    h = _baseline(log)
+    if not log.pm_kinds:
+        return {
+            Poisson(Exponential()): 9,
+            VirtualAge(h, KijimaI()): 8,
+            VirtualAge(h, KijimaII()): 6,
+        }
+    return {
+        VirtualAge(Exponential(), Minimal(), Minimal()): 6,
+        VirtualAge(h, KijimaI(), KijimaI()): 6,
+        VirtualAge(h, KijimaII(), KijimaI()): 4,
+    }
+
+
+def _seasons(log: EventLog, by_mode: bool) -> Any:
+    """Give `Drifting` the seasons that the log supports."""
+    found = seasons_in(log)
+    if by_mode:
+        return [mode for mode in found if mode is not None] or None in found
+    return None in found
+
+
 def believed_models(log: EventLog, by_mode: bool = False) -> dict[Model, float]:
     """List the models to average over, with their prior odds. None of them can explode.
 
-    For a fleet, each comes again with units that are unlike each other.
+    For a fleet, each steady one comes again with units that are unlike each other. Under a moving
+    level they are always allowed to be.
     """
-    found = {ByMode(m) if by_mode else m: odds for m, odds in _believed_alike(log).items()}
-    if not _has_several_lives(log):
-        return found
-    return found | {Frailty(model): odds for model, odds in found.items()}
+    steady, moving = _believed_alike(log) | _improving(log), _under_a_level(log)
+    if by_mode:
+        steady, moving = ({ByMode(m): odds for m, odds in x.items()} for x in (steady, moving))
+    if _has_several_lives(log):
+        steady |= {Frailty(model): odds for model, odds in steady.items()}
+        moving = {Frailty(model): 2 * odds for model, odds in moving.items()}
+    if log.n_failures < _FEWEST_FOR_A_LEVEL:
+        return steady
+    seasons = _seasons(log, by_mode)
+    return steady | {Drifting(model, seasons=seasons): odds for model, odds in moving.items()}
 
 
 def _compared_alike(log: EventLog) -> list[Model]:

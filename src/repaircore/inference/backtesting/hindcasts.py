@@ -65,6 +65,8 @@ def _fleet(cut: Cut, kinds: tuple[str, ...]) -> EventLog:
         modes=past.modes,
         covariates={name: values[like] for name, values in cut.log.covariates.items()},
         precision=past.precision,
+        origins=cut.log.origins,
+        unit=cut.log.unit,
     )
 
 
@@ -144,7 +146,7 @@ def hindcast(belief: Belief, cut: Cut, offsets: Floats, grid: Floats, context: C
     kinds, size, spans = _kinds(cut, belief), cut.log.n_systems, cut.horizon - cut.present
     work, left_out = _work_done(cut, kinds)
     cap = int(Limits.seen_in(cut.past).cap_over(float(spans.max())))
-    fleet = belief.given(_fleet(cut, kinds))
+    fleet = belief.given(_fleet(cut, kinds), context.key("level"))
     run = fleet.along(work, cut.present, cut.horizon, context.key("backtest"), cap)
     events = size + spans.sum() * cut.past.n_failures / cut.past.exposure + len(work.time)
     each = -(-int(np.clip(_EVENTS / events, 256, _PATHS)) // belief.draws)
