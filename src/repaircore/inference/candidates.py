@@ -104,7 +104,8 @@ def believed_models(log: EventLog, by_mode: bool = False) -> dict[Model, float]:
     """
     steady, moving = _believed_alike(log) | _improving(log), _under_a_level(log)
     if by_mode:
-        steady, moving = ({ByMode(m): odds for m, odds in x.items()} for x in (steady, moving))
+        steady = {ByMode(model): odds for model, odds in steady.items()}
+        moving = {ByMode(model): odds for model, odds in moving.items()}
     if _has_several_lives(log):
         steady |= {Frailty(model): odds for model, odds in steady.items()}
         moving = {Frailty(model): 2 * odds for model, odds in moving.items()}

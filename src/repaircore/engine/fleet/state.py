@@ -185,7 +185,7 @@ class FleetState:
             if rule.is_idle:  # there may be early replacements, and nothing else
                 stops = Stops(codes.PERIODIC, dues.NEVER)
             stops = stops._replace(starts=dues.calendar_starts(rule, self.present, due))
-        now = 0.0
+        now: Any = 0.0
         if self.log is not None and self.offsets is not None:
             now = self.log.rows.windows[1][slice(None) if self.places is None else self.places]
         span = np.zeros(self.size), np.full(self.size, until, np.float64)

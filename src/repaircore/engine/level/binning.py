@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Pieces(NamedTuple):
 
 def _kinds(rows: History) -> Ints:
     scored = np.cumsum(rows.scored & (rows.gap > 0))
-    before_life = (scored - (rows.scored & (rows.gap > 0)))[rows.life]
+    before_life: Ints = (scored - (rows.scored & (rows.gap > 0)))[rows.life]
     return np.where(rows.scored, SCORED, np.where(scored == before_life, HEAD, SEEN))
 
 
@@ -80,12 +80,12 @@ def pieces_of(rows: History, marks: Floats, edges: Floats) -> Pieces:
     # A count of failures at unknown times is spread evenly over its row.
     is_count = marks[2] > 0 if len(marks) > 2 else np.zeros(len(sizes), dtype=bool)
     widths = shares - np.where(cell == first[row], 0, np.roll(shares, 1))
-    counts = np.bincount(last, marks[1] * ~is_count, size)
+    counts: Any = np.bincount(last, marks[1] * ~is_count, size)
     counts += np.bincount(cell, (marks[1] * is_count)[row] * widths, size)
     kind, life = _kinds(rows), np.cumsum(rows.begin >= 0) - 1
     failed = np.where(rows.scored, marks[1], rows.seen & (rows.action == FAILURE))
     lives = int(life[-1]) + 1
-    failures = np.bincount(kind * lives + life, failed, KINDS * lives).reshape(KINDS, -1)
+    failures: Any = np.bincount(kind * lives + life, failed, KINDS * lives).reshape(KINDS, -1)
     return Pieces(row, np.log(shares), cell, kind[row], life[row], counts, failures)
 
 

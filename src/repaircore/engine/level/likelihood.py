@@ -58,7 +58,7 @@ class LevelLikelihood:
         self._groups = len(parts) if machine.is_frail and not machine.frailty else 1
         by_part = np.array([own.failures for own in cut])
         is_apart, lives = self._groups > 1, by_part.shape[2]
-        self._failures = np.hstack(by_part) if is_apart else by_part.sum(axis=0)
+        self._failures = np.hstack([*by_part]) if is_apart else by_part.sum(axis=0)
         self._by_cell = np.array([own.counts for own in cut])
         self._counts = self._by_cell.sum(axis=0).reshape(-1, self._cells_in_bin).sum(axis=1)
         gaps = [rows.gap for _, rows, _ in walks]
@@ -72,11 +72,15 @@ class LevelLikelihood:
             )
             for i, own in enumerate(cut)
         ]
+        row, cell, bin_of, slot = np.hstack(columns).astype(np.int32)
         self._kernel = builds.likelihood.Bins(
             [kernel for kernel, _, _ in walks],
             np.concatenate(gaps),
             np.concatenate([own.reach for own in cut]),
-            *np.hstack(columns).astype(np.int32),
+            row,
+            cell,
+            bin_of,
+            slot,
             self._failures,
             exceeding(self._failures, self._groups),
         )
