@@ -10,6 +10,7 @@ from scipy.special import gammaln
 
 import repaircore as rc
 from repaircore._results import notes_coded
+from repaircore.simulation.replicas import replicas
 
 SCALE, SHAPE, BETA = 40.0, 1.8, 0.4
 TIMES = [12, 20, 31, 47, 60, 75, 90]
@@ -154,6 +155,47 @@ def test_advice_gives_the_ratio_and_plans_for_the_present():
     low, high = note.values["range"]
     assert np.log([low, note.values["ratio"], high]) == pytest.approx(ends, abs=0.25)
     assert notes_coded(advice.notes, "typical_system")[0].values["values"] == ["mod 1.0"]
+
+
+@pytest.mark.parametrize("base", [kijima(0.4), rc.Frailty(kijima(1), 0.3)])
+def test_replicas_fail_as_the_changing_values_say(base):
+    model, log = loaded(base), one_system()
+    logs = list(replicas(model, log, 7, 0, 600, lambda: None))
+    for since, until in (0, 20), (20, 60), (60, STEP_AT), (STEP_AT, 90):
+        counts = [
+            np.sum((x.time > since) & (x.time <= until) & (x.event == "failure")) for x in logs
+        ]
+        areas = [np.diff(model.cumulative_intensity([since, until], x))[0] for x in logs]
+        errors = np.subtract(counts, areas)
+        assert abs(errors.mean()) < 4 * errors.std() / math.sqrt(len(logs))
+
+
+def test_replicas_count_failures_on_one_side_of_a_change():
+    log = rc.EventLog([10, 10, 30], failed_after=[0, 0, 20]).with_change("mod", 15)
+    model = rc.WithCovariates(rc.Poisson(rc.Exponential(1)), {"mod": -0.5})
+    assert all(math.isfinite(model.loglik(x)) for x in replicas(model, log, 7, 0, 5, lambda: None))
+
+
+def test_a_backtest_knows_the_changes_up_to_its_cut():
+    times = np.concatenate([np.arange(1, 101), np.arange(110, 501, 10)])
+    log = rc.EventLog(times).with_change("mod", 100)
+    early, late = rc.backtest(rc.Poisson(rc.Exponential()), log, at=[90, 400], rng=0).table
+    assert early["low"] < 410 < early["high"]
+    assert late["low"] < 10 < late["high"] < 25
+
+
+def test_the_unit_of_a_changing_number_does_not_matter():
+    def draws(unit):
+        log = rc.EventLog([1, 2, 3, 13], covariates={"load": np.array([3, 3, 1, 1]) * unit})
+        return rc.posterior(rc.Poisson(rc.Exponential()), log, rng=0).params["coef.load"] * unit
+
+    assert np.median(draws(1000)) == pytest.approx(np.median(draws(1)), abs=0.1)
+
+
+def test_the_report_says_whether_the_change_worked(tmp_path):
+    advice = rc.advise(stepped(), models=[rc.Poisson(rc.Exponential())], rng=0)
+    advice.to_html(tmp_path / "report.html")
+    assert "failures with the change" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_hydraulic_change_of_the_haulage_fleet_is_found():

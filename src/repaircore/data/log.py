@@ -531,6 +531,14 @@ def values_of(log: EventLog, name: str) -> NDArray[Any]:
     return log.changes[name].values(last) if name in log.changes else last
 
 
+def values_at(log: EventLog, ages: Floats) -> dict[str, NDArray[Any]]:
+    """Give the value of each covariate that holds in each system from this age on."""
+    found, everyone = dict(log.covariates), np.arange(log.n_systems)
+    for name, own in log.changes.items():
+        found[name] = own.values(found[name])[own.index_at(everyone, ages, after=True)]
+    return found
+
+
 def varies(log: EventLog, name: str) -> bool:
     """Tell whether systems ran under more than one value of a covariate."""
     last = log.covariates[name]

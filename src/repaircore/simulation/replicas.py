@@ -6,14 +6,16 @@ An event's place is the complex number system + i · time, which NumPy sorts in 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from repaircore.data.changes import Changes
 from repaircore.data.clock import fleet_clock
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import END, FAILURE, REPLACEMENT, START
-from repaircore.data.log import EventLog, assemble_log
+from repaircore.data.log import EventLog, assemble_log, values_at
 from repaircore.data.rows import Rows
 from repaircore.engine.belief import Belief
 from repaircore.engine.context import Poll, key_of
@@ -24,7 +26,11 @@ from repaircore.engine.level.binning import usual_step, watched_span
 from repaircore.engine.level.paths import Level
 from repaircore.engine.limits import replica_cap
 from repaircore.engine.machine import Machine
+from repaircore.engine.parts.covariates import changing
+from repaircore.errors import ModelError
 from repaircore.models.base import Model
+
+_MOST_CHANGES = 50  # in one system: each costs a pass over all that was simulated before it
 
 
 class _Events(NamedTuple):
@@ -75,8 +81,15 @@ def _log(
     ids = like.rows.ids if count == 1 else None
     rows = Rows(events.place.imag.copy(), events.code, offsets, ids, details)
     covariates = {name: np.tile(values, count) for name, values in like.covariates.items()}
+    shifts = like.n_systems * np.arange(count)[:, None]
+    changes = {
+        name: Changes((shifts + x.owner).ravel(), np.tile(x.time, count), np.tile(x.before, count))
+        for name, x in like.changes.items()
+    }
     dates: dict[str, Any] = {"origins": like.origins, "unit": like.unit} if count == 1 else {}
-    return assemble_log(rows, like.pm_kinds, modes=modes, covariates=covariates, **dates)
+    return assemble_log(
+        rows, like.pm_kinds, modes=modes, covariates=covariates, changes=changes, **dates
+    )
 
 
 class _LevelPath(NamedTuple):
@@ -116,7 +129,8 @@ def _caps(machine: Machine, log: EventLog, begin: Floats) -> dict[Any, float]:
 def _untouched(belief: Belief, log: EventLog, ages: Floats) -> FleetState:
     """Make copies of the log's systems that have run to these ages with no event."""
     names, copies = {x.name for x in belief.machines[0].covariates}, len(ages) // log.n_systems
-    covariates = {name: np.tile(x, copies) for name, x in log.covariates.items() if name in names}
+    first = values_at(log, np.zeros(log.n_systems))
+    covariates = {name: np.tile(x, copies) for name, x in first.items() if name in names}
     return belief.new(len(ages), covariates).aged(ages)
 
 
@@ -172,6 +186,54 @@ def _by_window(
     return failures, stop
 
 
+def _change_times(machine: Machine, log: EventLog) -> Floats:
+    """Give a line for each system's first change, its second and so on, padded with infinity."""
+    changes = [log.changes[name] for name in changing(machine.covariates, log)]
+    if not changes:
+        return np.empty((0, log.n_systems))
+    places = np.unique(np.concatenate([x.owner + 1j * x.time for x in changes]))
+    owner = places.real.astype(np.int64)
+    turn = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    if turn.max() >= _MOST_CHANGES:
+        raise ModelError(
+            f"logs can't be simulated with over {_MOST_CHANGES} changes of covariates in one "
+            "system: use profile intervals or a posterior"
+        )
+    times = np.full((turn.max() + 1, log.n_systems), math.inf)
+    times[turn, owner] = places.imag
+    return times
+
+
+def _by_spell(
+    belief: Belief,
+    log: EventLog,
+    planned: _Events,
+    edges: Floats,
+    key: int,
+    first: int,
+    poll: Poll,
+    path: _LevelPath | None,
+) -> tuple[_Events, Floats]:
+    """Simulate from each line of `edges` to the next, with the covariates that hold there."""
+    size, time = edges.shape[1], planned.place.imag
+    everyone, fleet = np.arange(size), _untouched(belief, log, edges[0])
+    starts = _events(everyone, edges[0], START)
+    failures, stop = planned.take(slice(0)), np.full(size, math.inf)
+    done = np.zeros(len(time), bool)
+    for turn, (begin, end) in enumerate(pairwise(edges)):
+        if turn:
+            ends = _events(everyone, np.minimum(begin, stop), END)
+            past = planned.take(done & (time <= stop[planned.owner]))
+            rows = _joined(starts, failures, past, ends)
+            fleet = belief.given(_log(belief.machines[0], log, rows, size))
+        due = ~done & (time <= end[planned.owner])
+        span = np.minimum(begin, stop), np.minimum(end, stop)
+        own_key = key_of(key, 3, turn)
+        more, capped = _failures(fleet, log, planned.take(due), span, own_key, first, poll, path)
+        failures, stop, done = _joined(failures, more), np.minimum(stop, capped), done | due
+    return failures, stop
+
+
 def _watched(failures: _Events, frame: _Events, stop: Floats) -> _Events:
     """Keep the events that were watched. A system that reached its cap is watched no further."""
     following = frame.code[np.searchsorted(frame.place, failures.place)]
@@ -202,7 +264,8 @@ def _regrouped(
             (np.arange(size), np.zeros(size)),
         )
     )
-    edges = np.unique(np.concatenate((opens, closes, zeros, frame.place)))
+    steps = [_copies(_events(x.owner, x.time, END), size, count) for x in log.changes.values()]
+    edges = np.unique(np.concatenate((opens, closes, zeros, *(x.place for x in (frame, *steps)))))
     after = np.searchsorted(edges, events.place)
     counted = np.searchsorted(np.sort(opens), events.place) > np.searchsorted(closes, events.place)
     exact = np.bincount(rows.owner, (rows.code == FAILURE) & ~rows.grouped, size) > 0
@@ -255,14 +318,27 @@ def _together(
     remembers = (rows.code == START).any() and any(
         has_past(part, log) for part in machine.parts.values()
     )
+    changes = np.minimum(np.tile(_change_times(machine, log), count), end)
     if remembers and before_start == "untouched" and len(rows.resumes):
+        if len(changes):
+            raise ModelError(
+                'logs with "untouched" gaps can\'t be simulated with covariates that change: use '
+                "profile intervals or a posterior"
+            )
         failures, stop = _by_window(belief, log, frame, key, first * size, poll, path)
     else:
         planned = own.take(own.code >= REPLACEMENT)
         if remembers and before_start != "untouched" and log.time[rows.code == START].any():
             planned, begin = _joined(planned, _events(*unseen_pms(log))), 0 * begin
-        fleet, planned = _untouched(belief, log, begin), _copies(planned, size, count)
-        failures, stop = _failures(fleet, log, planned, (begin, end), key, first * size, poll, path)
+        planned = _copies(planned, size, count)
+        if len(changes):
+            edges = np.vstack((begin, changes, end))
+            failures, stop = _by_spell(belief, log, planned, edges, key, first * size, poll, path)
+        else:
+            fleet = _untouched(belief, log, begin)
+            failures, stop = _failures(
+                fleet, log, planned, (begin, end), key, first * size, poll, path
+            )
     events, since = _watched(failures, frame, stop), None
     if rows.grouped.any():
         events, since = _regrouped(events, log, frame, count)

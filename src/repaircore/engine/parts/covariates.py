@@ -45,6 +45,23 @@ class Covariate(NamedTuple):
         return values
 
 
+def all_values(covariate: Covariate, log: EventLog) -> Any:
+    """Read every value that a covariate has had in a log, once for each system and spell."""
+    if covariate.name not in log.changes:
+        return covariate.values(log.covariates, log.n_systems)
+    values = values_of(log, covariate.name)
+    return covariate.values({covariate.name: values}, len(values))
+
+
+def spreads(covariates: Sequence[Covariate], log: EventLog) -> list[float]:
+    """Give the standard deviation, over a log, of what each coefficient multiplies."""
+    found: list[float] = []
+    for covariate in covariates:
+        values = all_values(covariate, log)
+        found += design([covariate], {covariate.name: values}, len(values)).std(axis=1).tolist()
+    return found
+
+
 def design(covariates: Sequence[Covariate], given: Mapping[str, Any] | None, size: int) -> Floats:
     lines = []
     for covariate in covariates:

@@ -10,7 +10,7 @@ import numpy as np
 from repaircore import _checks
 from repaircore._results import Note, Tabular
 from repaircore.data.events import FAILURE
-from repaircore.data.log import EventLog, as_log
+from repaircore.data.log import EventLog, as_log, varies
 from repaircore.engine.belief import Belief
 from repaircore.engine.context import Context
 from repaircore.engine.history.rows import BEFORE_START
@@ -130,7 +130,7 @@ def _refit(
         specs[spec] = specs.get(spec, 0) + odds
     covariates = None
     if not any("coef." in key for spec in specs for key in spec.params):
-        varying = [name for name, values in past.covariates.items() if len(set(values)) > 1]
+        varying = [name for name in past.covariates if varies(past, name)]
         covariates = [] if any(isinstance(x, Fit | Posterior) for x, _ in given) else varying
     models = specs or believed_models(past)
     return average(models, past, context, covariates=covariates, **options)

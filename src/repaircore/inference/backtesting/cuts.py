@@ -14,7 +14,7 @@ from repaircore.data import calendar
 from repaircore.data.clock import Clock, fleet_clock
 from repaircore.data.columns import Floats, Ints, Mask
 from repaircore.data.events import END, FAILURE, START
-from repaircore.data.log import EventLog
+from repaircore.data.log import EventLog, values_at, values_of
 from repaircore.errors import DataError, ModelError
 
 _ENOUGH = 10  # failures to fit to, or half of a shorter log's
@@ -119,9 +119,9 @@ class Cut:
     def strangers(self) -> Mask:
         """Systems in a category that the past lacks, so that their effect is unknown."""
         found = np.zeros(self.log.n_systems, bool)
-        for name, values in self.log.covariates.items():
+        for name, values in values_at(self.log, self.present).items():
             if values.dtype == object:
-                found |= ~np.isin(values, np.unique(self.past.covariates[name]))
+                found |= ~np.isin(values, np.unique(values_of(self.past, name)))
         return found
 
     @cached_property

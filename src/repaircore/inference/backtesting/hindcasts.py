@@ -7,7 +7,7 @@ import numpy as np
 from repaircore._results import Note
 from repaircore.data.columns import Floats, Ints
 from repaircore.data.events import END, FAILURE, PM, REPLACEMENT, START
-from repaircore.data.log import EventLog, sort_log
+from repaircore.data.log import EventLog, sort_log, values_at
 from repaircore.engine.belief import Belief
 from repaircore.engine.context import Context, Poll
 from repaircore.engine.fleet.run import FleetRun
@@ -63,7 +63,8 @@ def _fleet(cut: Cut, kinds: tuple[str, ...]) -> EventLog:
             for name, values in past.rows.details.items()
         },
         modes=past.modes,
-        covariates={name: values[like] for name, values in cut.log.covariates.items()},
+        covariates={name: x[like] for name, x in values_at(cut.log, cut.present).items()},
+        changes={name: x._replace(owner=cut.known[x.owner]) for name, x in past.changes.items()},
         precision=past.precision,
         origins=cut.log.origins,
         unit=cut.log.unit,

@@ -12,8 +12,10 @@ import scipy
 
 from repaircore._values import Between, Parameter
 from repaircore.data.columns import Floats
+from repaircore.data.log import known_changes
 from repaircore.engine.history.rows import History
 from repaircore.engine.level.binning import watched_span
+from repaircore.engine.parts.covariates import all_values
 from repaircore.engine.parts.hazards import Family
 from repaircore.engine.parts.part import RENEW, Part
 from repaircore.errors import ModelError
@@ -130,8 +132,9 @@ def _quantity(p: Parameter, part: Part, history: History) -> tuple[str, float, f
         return "growth", 0, 1 / max(sizes.most_failures, _FEWEST_FAILURES)
     if role == "coefficient":
         (covariate,) = (each for each in part.covariates if p.key in each.keys)
-        values = covariate.values(history.log.covariates, history.log.n_systems)
-        return role, 0, 1 if covariate.levels else 1 / (float(values.std()) or 1)
+        values = all_values(covariate, history.log)
+        is_category = covariate.levels or covariate.name in known_changes(history.log)
+        return role, 0, 1 if is_category else 1 / (float(values.std()) or 1)
     return role, 0, 1
 
 

@@ -17,7 +17,7 @@ from repaircore.data.columns import Floats
 from repaircore.engine.history.likelihood import Scale
 from repaircore.engine.history.rows import History
 from repaircore.engine.machine import Machine
-from repaircore.engine.parts.covariates import design
+from repaircore.engine.parts.covariates import spreads
 from repaircore.inference.fitting.axes import (
     Axis,
     axis_of,
@@ -65,10 +65,10 @@ class Surface:
         self.machine, self.history, self.sizes = machine, history, sizes_of(history)
         self.likelihood: Any = machine.likelihood(history)
         self.free = {p.slot: p for p in machine.parameters if p.is_free}
-        z = design(machine.covariates, history.log.covariates, history.log.n_systems)
         keys = (key for covariate in machine.covariates for key in covariate.keys)
-        spreads = {machine.slots[key]: line.std() for key, line in zip(keys, z, strict=True)}
-        self.axes = {s: axis_of(p, self.sizes, spreads.get(s) or 1.0) for s, p in self.free.items()}
+        slots = (machine.slots[key] for key in keys)
+        units = dict(zip(slots, spreads(machine.covariates, history.log), strict=True))
+        self.axes = {s: axis_of(p, self.sizes, units.get(s) or 1.0) for s, p in self.free.items()}
         self._can_absorb = not (machine.modes or machine.frailty or machine.part.in_series)
         self._can_absorb = self._can_absorb and machine.part.is_scalable
         self._can_absorb &= 0 in self.free and self.free[0].value is None

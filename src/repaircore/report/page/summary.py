@@ -200,7 +200,9 @@ def first_screen(advice: Advice, checked: Audit, terms: Terms) -> dict[str, Any]
     else:
         cards = _coming(advice, terms)
     cautions = [*alarm_cautions(advice), *_cautions(advice, checked, terms)]
-    return _what_to_do(advice, terms) | {
+    what = _what_to_do(advice, terms)
+    what["facts"]["Did the change work"] = " ".join(worded(advice.findings, terms, "change_effect"))
+    return what | {
         "basis": _basis(advice),
         "cards": cards,
         "cautions": cautions,
