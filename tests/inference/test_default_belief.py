@@ -132,3 +132,9 @@ def test_the_commands_share_one_average(tmp_path, capsys, flags):
     expected = pytest.approx(chances(run("compare")))
     assert chances(run("forecast", "--ahead", "100")["comparison"]) == expected
     assert chances(run("advise")["comparison"]) == expected
+
+
+def test_a_log_with_no_failures_forecasts_few():
+    log = rc.EventLog([1000] * 5, "end", list("abcde"))
+    means = [rc.forecast(rc.compare(log, rng=i), log, 1000, rng=i).fleet.expected for i in range(5)]
+    assert 0.1 < np.median(means) < 1

@@ -50,7 +50,7 @@ def test_halfbeak_agrees_with_quadrature():
 def level_integral(n):
     """The log of ∫ exp(n x − eˣ) under the default prior of the level x."""
     mean, sd = DEFAULTS["level"]
-    centre = math.log(max(n, 1))
+    centre = math.log(n or 0.1)
     x = centre + np.linspace(-12, 12, 20_001) / math.sqrt(max(n, 1))
     logs = n * x - np.exp(x) + stats.norm.logpdf(x, centre + mean, sd)
     return special.logsumexp(logs) + math.log(x[1] - x[0])

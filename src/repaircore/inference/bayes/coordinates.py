@@ -22,6 +22,9 @@ from repaircore.inference.bayes import priors
 from repaircore.inference.bayes.priors import DEFAULTS, Legacy, Marginal, Normal
 from repaircore.inference.fitting.axes import many_levels, sizes_of
 
+# The failures that a level's prior is centred on if none was seen. The prior's long tail and the
+# ageing that models presume bring the forecast for as long again to a little under one failure.
+_NONE_SEEN = 0.1
 Values = dict[str, Floats]  # by key, with an entry for each point
 Prior = Mapping[str, Any] | Legacy | None
 _FRAILTY_SPREAD = (
@@ -155,7 +158,7 @@ class Coordinates:
             columns = iter(z.T[self._first_level :])
             for levels in self._levels:
                 total = Normal(*DEFAULTS["level"]).at(next(columns))
-                goals = [total + math.log(max(levels[0].failures, 1))]
+                goals = [total + math.log(levels[0].failures or _NONE_SEEN)]
                 if len(levels) > 1:
                     split = Normal(*DEFAULTS["split"]).at(next(columns))
                     goals = [goals[0] - np.logaddexp(0, x) for x in (split, -split)]
@@ -192,7 +195,7 @@ class Coordinates:
                 z += list(self._joint.z_of(values))
             for levels in self._levels:
                 areas = np.array([level.halves(values, 1)[1][0] for level in levels])
-                total = np.log(areas.sum() / max(levels[0].failures, 1))
+                total = np.log(areas.sum() / (levels[0].failures or _NONE_SEEN))
                 z.append(Normal(*DEFAULTS["level"]).z_of(total))
                 if len(levels) > 1:
                     split = Normal(*DEFAULTS["split"]).z_of(np.log(areas[1] / areas[0]))

@@ -23,7 +23,7 @@ from repaircore.inference.fitting.axes import sizes_of
 
 # The mean and standard deviation of a normal prior on each quantity. A repair's q is uniform.
 DEFAULTS = {
-    "level": (0.0, 2.0),  # log of the failures expected over the log, over those seen (at least 1)
+    "level": (0.0, 2.0),  # log of the failures expected over the log, over those seen (or 0.1)
     "split": (-0.5, 1.5),  # in series: log of the remainder's expected failures over the other's
     "shape": (math.log(1.8), 0.5),  # log of a Weibull's shape
     "part's shape": (math.log(2.2), 0.45),  # the same, of each part in series
