@@ -15,6 +15,7 @@ from repaircore.planning.plans import cautions
 from repaircore.planning.pricing import mean_life
 from repaircore.planning.results import Plan
 from repaircore.planning.surface import Surface
+from repaircore.policies.kinds import Periodic
 
 
 class Decision(NamedTuple):
@@ -62,24 +63,29 @@ def plan_beside_practice(
     practice = fresh.checked_policy(brief.practice)
     if plan is None:
         terms = yardstick(fresh, practice.compile(), None)
-        return choice, price_current(brief.practice, terms, brief.rtol, context), None
+        return choice, price_current(brief.practice, terms, brief.rtol, context).plan, None
     rule = plan.policy.compile()
     terms = yardstick(fresh, practice.compile(), rule, mean_life(rule, plan.cost_rate, plan.costs))
-    current = price_current(brief.practice, terms, brief.rtol, context)
+    priced = price_current(brief.practice, terms, brief.rtol, context)
+    current = priced.plan
     before, after = current.cost_rate.value, plan.cost_rate.value
     share = (before - after) / (problem.objective.outlay(before) or 1)
     is_no_gain = share < _least_saving(brief)
     is_available = current.availability >= brief.least_availability
     if not (is_no_gain and is_available):
-        after_terms = fresh.allowing(rule), rule
-        return choice, current, saving_of(terms, after_terms, before, after, context)
+        return choice, current, saving_of(priced, (fresh.allowing(rule), rule), after, context)
     if notes_coded(plan.notes, "keep_going") and _same_until_review(plan, current):
         return (
             choice._replace(plan=replace(plan, cost_rate=current.cost_rate)),
             current,
             Saving.none(),
         )
-    return _no_change(choice, replace(current, policy=practice), -share), current, Saving.none()
+    kept = _no_change(choice, replace(current, policy=practice), -share)
+    if kept.plan and terms[1] != practice.compile() and isinstance(practice, Periodic):
+        # Like any plan to keep going, it has a far-off life, for the verbs that price it.
+        policy = replace(practice, interval=terms[1].threshold, cycles=int(terms[1].cycles))
+        kept = kept._replace(plan=replace(kept.plan, policy=policy), searched=None)
+    return kept, current, Saving.none()
 
 
 def _same_until_review(plan: Plan, current: Plan) -> bool:

@@ -1,7 +1,8 @@
 """What a plan saves on current practice, and how sure that is."""
 
 import math
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -74,25 +75,61 @@ def yardstick(problem: Problem, current: Rule, plan: Rule | None, plan_life: flo
     return problem, current.at(current.threshold, problem.limits.most_cycles(current))
 
 
-def price_current(current: Policy, terms: Terms, rtol: float, context: Context) -> Plan:
-    """Price current practice on the `yardstick`'s terms, as a plan with the status "current"."""
+def _rates(problem: Problem, rule: Rule, context: Context) -> Floats:
+    """Give two lines: a rule's cost rate under each draw, and a sample of its error."""
+    column = Column(problem, rule, [rule.actions], context, RANGE_PATHS)
+    return np.array(causes_by_draw(column)).sum(axis=1)[:, 0]
+
+
+def _gain_by_keeping(terms: Terms, today: Rule, rates: Floats, context: Context) -> Floats:
+    """Find, for each draw, how much less it costs to keep a system than to end its life.
+
+    Where systems don't wear, the yardstick's replacement is pure waste, and a plan would seem to
+    save it. So a draw pays no more than a system costs over a second life of that length.
+    """
     problem, rule = terms
+    if rule == today or problem.costs.discount:
+        return np.zeros(rates.shape[1])
+    longer = (
+        rule.at(2 * rule.threshold, 1)
+        if today.is_idle
+        else rule.at(rule.threshold, 2 * rule.cycles)
+    )
+    limits = problem.limits.ending_at(rule.life).allowing(longer.life)
+    later = 2 * _rates(problem.with_objective(limits=limits), longer, context) - rates
+    return np.maximum(without_noise(*(rates - later)), 0)
+
+
+class Current(NamedTuple):
+    """Current practice as a plan, and the two lines of its cost rate by draw."""
+
+    plan: Plan
+    by_draw: Floats
+
+
+def price_current(current: Policy, terms: Terms, rtol: float, context: Context) -> Current:
+    """Price current practice on the `yardstick`'s terms, as a plan with the status "current"."""
+    (problem, rule), today = terms, current.as_cycle().compile()
     rate, notes = price(problem, rule, rtol, context), []
-    if rule != current.as_cycle().compile():
+    by_draw = _rates(problem, rule, context)
+    if rule != today:
         notes.append(Note("current_cut", life=problem.limits.life, unit=problem.limits.unit))
-    return plan_of(problem, current, rate, "current", notes=(*notes, *rate.notes))
+    gains = _gain_by_keeping(terms, today, by_draw, context)
+    if gains.any():
+        by_draw[0] -= gains
+        gain = min(float(gains.mean()), rate.split["replacement"])
+        split = rate.split | {"replacement": rate.split["replacement"] - gain}
+        likely = rate.range and ends(without_noise(*by_draw))
+        rate = replace(rate, value=rate.value - gain, split=split, range=likely)
+    plan = plan_of(problem, current, rate, "current", notes=(*notes, *rate.notes))
+    return Current(plan, by_draw)
 
 
-def saving_of(current: Terms, plan: Terms, before: float, after: float, context: Context) -> Saving:
-    """Find how sure the saving between two cost rates is. Both see the same paths of each draw."""
-
-    def rates(problem: Problem, rule: Rule) -> Floats:
-        column = Column(problem, rule, [rule.actions], context, RANGE_PATHS)
-        return np.array(causes_by_draw(column)).sum(axis=1)[:, 0]
-
-    objective, by_draw = current[0].objective, rates(*current)
-    amounts = without_noise(*(by_draw - rates(*plan)))
-    sizes = objective.outlay(by_draw[0]) + 1e-300
+def saving_of(current: Current, plan: Terms, after: float, context: Context) -> Saving:
+    """Find how sure the saving of a plan's cost rate is. Both see the same paths of each draw."""
+    objective, before = plan[0].objective, current.plan.cost_rate.value
+    amounts = without_noise(*(current.by_draw - _rates(*plan, context)))
+    sizes = objective.outlay(current.by_draw[0]) + 1e-300
     return Saving.of(
         (before - after) / (objective.outlay(before) or 1),
         range=ends(np.minimum(amounts / sizes, 1)),

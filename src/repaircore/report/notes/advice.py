@@ -66,7 +66,7 @@ def current_cut(life: float, unit: str | None = None) -> str:
     return (
         f"Current practice never replaces a system. It is priced as doing so at "
         f"{timed(life, unit, 2)}, so that the saving doesn't rest on ages far beyond those in the "
-        "log."
+        "log. Where keeping it would cost less, that cost is taken."
     )
 
 
