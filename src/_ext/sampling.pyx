@@ -184,7 +184,7 @@ cdef int read_lines(Run* r, job, own) except -1:
         raise ValueError("theta and starts differ in their numbers of lines")
     r.theta_stride = theta.shape[1] if theta.ndim == 2 else 0
     r.theta = <double*>address(theta, np.float64, r.lines * r.theta_stride, False)
-    if getattr(own, "levels", None) is not None:
+    if own.levels is not None:
         read_shifts(&r.shifts, own.levels, r.lines)
     return 0
 

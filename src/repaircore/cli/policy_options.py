@@ -15,6 +15,7 @@ from repaircore.data.log import EventLog
 from repaircore.errors import ModelError
 from repaircore.models.base import as_belief, as_model
 from repaircore.models.covariates import without_covariates
+from repaircore.models.drifting import Drifting
 from repaircore.models.fleets import ByMode, Frailty
 from repaircore.policies import kinds as policies
 from repaircore.policies.base import Policy
@@ -209,7 +210,9 @@ def _states_pm(model: Any) -> bool:
     if isinstance(model, ByMode):
         parts = model.models
         return all(map(_states_pm, parts.values() if isinstance(parts, Mapping) else [parts]))
-    return _states_pm(model.model) if isinstance(model, Frailty) else bool(getattr(model, "pm", 0))
+    if isinstance(model, Frailty | Drifting):
+        return _states_pm(model.model)
+    return bool(getattr(model, "pm", None))
 
 
 def _knows_pm(args: argparse.Namespace, subject: Subject) -> bool:

@@ -19,6 +19,7 @@ from repaircore.inference.comparison import Comparison, compare, weigh
 from repaircore.inference.fitting.fit import Fit, fit
 from repaircore.models.base import Model
 from repaircore.models.covariates import without_covariates
+from repaircore.models.drifting import Drifting
 from repaircore.models.effects import Effect, Minimal, Perfect
 from repaircore.models.fleets import ByMode, Frailty
 from repaircore.models.series import VirtualSeries
@@ -93,6 +94,8 @@ def wrapped(model: Any, args: argparse.Namespace) -> Any:
     if not (args.by_mode or args.frailty):
         return model
     model = model.spec if isinstance(model, Fit) else model
+    if isinstance(model, Drifting):
+        return replace(model, model=wrapped(model.model, args))
     if args.by_mode and not isinstance(model, ByMode):
         inner = isinstance(model, Frailty)
         model = replace(model, model=ByMode(model.model)) if inner else ByMode(model)
@@ -153,7 +156,7 @@ def _changed(model: Any, args: argparse.Namespace, effect: Effect | None) -> Any
 
 
 def _with_pm(model: Model, effect: Effect) -> Model | None:
-    if isinstance(model, Frailty):
+    if isinstance(model, Frailty | Drifting):
         inner = _with_pm(model.model, effect)
         return inner and replace(model, model=inner)
     if isinstance(model, Poisson | Renewal):

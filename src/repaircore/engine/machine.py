@@ -279,10 +279,6 @@ class Machine:
         pairs = zip(self.parts.values(), history.by_part, strict=True)
         return np.sum([Likelihood(part, own).tallies() for part, own in pairs], axis=0)
 
-    def factors(self, history: History) -> Floats:
-        """Give two lines: the shape and rate of each system's gamma factor, given what was seen."""
-        return 1 / max(self.variance, 1e-12) + self.tallies(history)
-
     def repair_extremes(self, pm_kinds: tuple[str, ...] = ()) -> dict[str, tuple[str, float]]:
         """Find the key and value that make a repair "perfect" or "minimal", if one key does."""
         return {} if self.modes else self.part.repair_extremes(pm_kinds)
