@@ -24,6 +24,7 @@ nav:
       - Trends: trends.md
       - models.md
       - fleets.md
+      - drift.md
       - Fitting: inference.md
       - Posteriors: posteriors.md
       - Forecasts: forecasts.md
