@@ -8,7 +8,7 @@ import numpy as np
 
 from repaircore._results import Note, notes_coded
 from repaircore.engine.context import Context
-from repaircore.errors import ModelError
+from repaircore.errors import ExplosionError, ModelError
 from repaircore.planning.objective import Problem
 from repaircore.planning.plans import best_plan, cautions, optimal_plan, plan_among
 from repaircore.planning.pricing import price
@@ -119,7 +119,7 @@ def _by_state(
                 plan = best_plan(problem, searched, rtol, 0.0, context)
                 known.append(plan.policy.compile())
             found.append((plan, searched))
-        except ModelError as error:
+        except (ExplosionError, ModelError) as error:
             notes.append(Note("left_out", policy=repr(searched), why=str(error)))
     # What such a plan saves would come at ages far past the log, so it is no better advice today.
     kept = [pair for pair in found if not notes_coded(pair[0].notes, "keep_going")]
