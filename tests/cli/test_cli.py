@@ -101,7 +101,9 @@ def test_without_a_model_plan_and_forecast_average_as_advise_does(run):
     )
     assert found["fit"]["aic"] == advice.comparison.best.aic
     plan = run("plan plane7 --repair-cost 1 --replacement-cost 10 --rtol 0.002 --json")
-    assert plan["cost_rate"]["value"] == pytest.approx(advice.plan.cost_rate.value, rel=0.012)
+    costs, policy = rc.Costs(repair=1, replacement=10), rc.Periodic(cycles=1)
+    best = rc.optimize_policy(advice.comparison, policy, costs, rtol=0.002, rng=0)
+    assert plan["cost_rate"]["value"] == pytest.approx(best.cost_rate.value, rel=0.012)
     assert "averages over" in plan["input_notes"][-1]
 
 
@@ -263,8 +265,12 @@ def test_wrapping_the_usual_models_keeps_their_prior_odds():
 
     log = rc.datasets.load("plane7")
     usual = candidates(log)
-    assert listed(["--frailty"]) == {rc.Frailty(model): odds for model, odds in usual.items()}
-    assert listed(["--by-mode"]) == {rc.ByMode(model): odds for model, odds in usual.items()}
+    for flag, wrapper in (("--frailty", rc.Frailty), ("--by-mode", rc.ByMode)):
+        wrapped = [
+            rc.Drifting(wrapper(x.model)) if isinstance(x, rc.Drifting) else wrapper(x)
+            for x in usual
+        ]
+        assert listed([flag]) == dict(zip(wrapped, usual.values(), strict=True))
     assert (
         listed(["--pm-effect", "perfect"])[rc.VirtualAge(rc.Weibull(), rc.KijimaI(), rc.Perfect())]
         == 2

@@ -73,7 +73,7 @@ def _assignments(
             found.append(Assignment(places, plan.policy, plan))
             continue
         own = replace(problem, belief=problem.belief.for_system(covariates))
-        own_plan = plan_beside_practice(own, brief, context)[0].plan or plan
+        own_plan = plan_beside_practice(own, brief, context)[0].yardstick or plan
         found.append(Assignment(places, own_plan.policy, own_plan, is_own=True))
     return found
 
@@ -216,7 +216,7 @@ def advise(
         shown += change_findings(log, comparison, names, context, resolution, before_start)
 
         fleet = belief.given(log, context.key("level"))
-        assignments = _assignments(fleet, problem, plan, brief, context)
+        assignments = _assignments(fleet, problem, decided.yardstick, brief, context)
         actions, maintained = list_actions(fleet, assignments, context)
         request = _request(periods, problem, costs is not None)
         outlook = forecast_fleet(belief, fleet, maintained, request, context, belief.remarks())

@@ -11,7 +11,7 @@ from repaircore.engine.context import Context
 from repaircore.errors import ExplosionError, ModelError
 from repaircore.planning.objective import Problem
 from repaircore.planning.plans import best_plan, cautions, optimal_plan, plan_among
-from repaircore.planning.pricing import price
+from repaircore.planning.pricing import CostRate, price
 from repaircore.planning.results import Plan
 from repaircore.policies.base import Policy
 from repaircore.policies.kinds import Periodic, ReplaceAtFailure
@@ -40,6 +40,14 @@ class Choice(NamedTuple):
     searched: Policy | None
     problem: Problem
     notes: tuple[Note, ...] = ()
+    in_full: CostRate | None = None  # of a plan to keep going, with its far-off replacement
+
+    @property
+    def yardstick(self) -> Plan | None:
+        """The plan at the cost rate of a new system, against which an old one is judged."""
+        return (
+            replace(self.plan, cost_rate=self.in_full) if self.plan and self.in_full else self.plan
+        )
 
 
 def _services_within(problem: Problem, practice: Periodic, context: Context) -> Periodic:

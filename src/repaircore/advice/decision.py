@@ -27,6 +27,7 @@ class Decision(NamedTuple):
     sensitivity: tuple[Note, ...] = ()
     cost_curve: CostCurve | None = None
     notes: tuple[Note, ...] = ()
+    yardstick: Plan | None = None  # as in `Choice`
 
 
 def _no_change(choice: Choice, current: Plan, loss: float) -> Choice:
@@ -75,16 +76,14 @@ def plan_beside_practice(
     if not (is_no_gain and is_available):
         return choice, current, saving_of(priced, (fresh.allowing(rule), rule), after, context)
     if notes_coded(plan.notes, "keep_going") and _same_until_review(plan, current):
-        return (
-            choice._replace(plan=replace(plan, cost_rate=current.cost_rate)),
-            current,
-            Saving.none(),
-        )
+        same = replace(plan, cost_rate=current.cost_rate)
+        return choice._replace(plan=same, in_full=plan.cost_rate), current, Saving.none()
     kept = _no_change(choice, replace(current, policy=practice), -share)
     if kept.plan and terms[1] != practice.compile() and isinstance(practice, Periodic):
         # Like any plan to keep going, it has a far-off life, for the verbs that price it.
         policy = replace(practice, interval=terms[1].threshold, cycles=int(terms[1].cycles))
         kept = kept._replace(plan=replace(kept.plan, policy=policy), searched=None)
+        kept = kept._replace(in_full=priced.in_full)
     return kept, current, Saving.none()
 
 
@@ -96,17 +95,16 @@ def _same_until_review(plan: Plan, current: Plan) -> bool:
 
 def decide(problem: Problem, brief: Brief, context: Context) -> Decision:
     """Find the plan and its saving, and see what would change it."""
-    (plan, searched, problem, notes), current, saving = plan_beside_practice(
-        problem, brief, context
-    )
+    choice, current, saving = plan_beside_practice(problem, brief, context)
+    plan, searched, problem, notes, _ = choice
     if plan is None or searched is None:
-        return Decision(plan, current, saving, notes=notes)
+        return Decision(plan, current, saving, notes=notes, yardstick=choice.yardstick)
     surface = Surface.around(problem, searched, plan.policy, context, brief.least_availability)
     if not plan.policy.compile().table:
         plan = replace(plan, uncertainty=surface.uncertainty())
     # A change of costs may not move a plan that a least availability holds in place.
     if brief.least_availability or len(surface.rules) == 1:
-        return Decision(plan, current, saving, notes=notes)
+        return Decision(plan, current, saving, notes=notes, yardstick=choice.yardstick)
     changes = tuple(what_would_change(surface, problem))
     curve = cost_curve(surface, brief.practice.as_cycle().compile())
-    return Decision(plan, current, saving, changes, curve, notes)
+    return Decision(plan, current, saving, changes, curve, notes, choice.yardstick)

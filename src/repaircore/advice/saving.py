@@ -12,7 +12,7 @@ from repaircore.engine.context import Context
 from repaircore.engine.rule import Rule
 from repaircore.planning.columns import Column
 from repaircore.planning.objective import Problem
-from repaircore.planning.pricing import price
+from repaircore.planning.pricing import CostRate, price
 from repaircore.planning.results import Plan, plan_of
 from repaircore.planning.spread import RANGE_PATHS, causes_by_draw, ends, without_noise
 from repaircore.policies.base import Policy
@@ -105,13 +105,14 @@ class Current(NamedTuple):
 
     plan: Plan
     by_draw: Floats
+    in_full: CostRate  # with the yardstick's replacement charged under every draw
 
 
 def price_current(current: Policy, terms: Terms, rtol: float, context: Context) -> Current:
     """Price current practice on the `yardstick`'s terms, as a plan with the status "current"."""
     (problem, rule), today = terms, current.as_cycle().compile()
     rate, notes = price(problem, rule, rtol, context), []
-    by_draw = _rates(problem, rule, context)
+    by_draw, in_full = _rates(problem, rule, context), rate
     if rule != today:
         notes.append(Note("current_cut", life=problem.limits.life, unit=problem.limits.unit))
     gains = _gain_by_keeping(terms, today, by_draw, context)
@@ -122,7 +123,7 @@ def price_current(current: Policy, terms: Terms, rtol: float, context: Context) 
         likely = rate.range and ends(without_noise(*by_draw))
         rate = replace(rate, value=rate.value - gain, split=split, range=likely)
     plan = plan_of(problem, current, rate, "current", notes=(*notes, *rate.notes))
-    return Current(plan, by_draw)
+    return Current(plan, by_draw, in_full)
 
 
 def saving_of(current: Current, plan: Terms, after: float, context: Context) -> Saving:
