@@ -85,7 +85,7 @@ def _gain_by_keeping(terms: Terms, today: Rule, rates: Floats, context: Context)
     """Find, for each draw, how much less it costs to keep a system than to end its life.
 
     Where systems don't wear, the yardstick's replacement is pure waste, and a plan would seem to
-    save it. So a draw pays no more than a system costs over a second life of that length.
+    save it. Keeping is priced by what a system costs over a second life of that length.
     """
     problem, rule = terms
     if rule == today or problem.costs.discount:
@@ -97,7 +97,7 @@ def _gain_by_keeping(terms: Terms, today: Rule, rates: Floats, context: Context)
     )
     limits = problem.limits.ending_at(rule.life).allowing(longer.life)
     later = 2 * _rates(problem.with_objective(limits=limits), longer, context) - rates
-    return np.maximum(without_noise(*(rates - later)), 0)
+    return without_noise(*(rates - later))
 
 
 class Current(NamedTuple):
@@ -117,8 +117,9 @@ def price_current(current: Policy, terms: Terms, rtol: float, context: Context) 
         notes.append(Note("current_cut", life=problem.limits.life, unit=problem.limits.unit))
     gains = _gain_by_keeping(terms, today, by_draw, context)
     if gains.any():
-        by_draw[0] -= gains
-        gain = min(float(gains.mean()), rate.split["replacement"])
+        # No draw pays more than it must. In the mean, the draws that wear count against keeping.
+        by_draw[0] -= np.maximum(gains, 0)
+        gain = float(np.clip(gains.mean(), 0, rate.split["replacement"]))
         split = rate.split | {"replacement": rate.split["replacement"] - gain}
         likely = rate.range and ends(without_noise(*by_draw))
         rate = replace(rate, value=rate.value - gain, split=split, range=likely)

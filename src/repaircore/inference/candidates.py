@@ -77,9 +77,9 @@ def _under_a_level(log: EventLog) -> dict[Model, float]:
     h = _baseline(log)
     if not log.pm_kinds:
         return {
-            Poisson(Exponential()): 9,
-            VirtualAge(h, KijimaI()): 8,
-            VirtualAge(h, KijimaII()): 6,
+            Poisson(Exponential()): 20,
+            VirtualAge(h, KijimaI()): 10,
+            VirtualAge(h, KijimaII()): 14,
         }
     return {
         VirtualAge(Exponential(), Minimal(), Minimal()): 6,

@@ -36,13 +36,16 @@ DEFAULTS = {
     "weight": (0.0, 1.5),  # log of ExtendedPoisson's alpha or beta
     "variance": (math.log(0.2), 1.3),  # log of a frailty's
     "coefficient": (0.0, 1.0),  # for a category's level, or one standard deviation of a number
-    "spread": (math.log(0.35), 0.7),  # log of that of a moving level
-    "memory": (math.log(0.3), 1.2),  # its log, over the span of the log
+    "spread": (math.log(0.3), 0.4),  # log of that of a moving level, in a log of 100 failures
+    "memory": (0.0, 0.9),  # its log, over the span of the log
     "bursts": (math.log(0.03), 1.8),  # log of their variance
     "season": (0.0, 0.5),  # the coefficient of a cosine or a sine
     "bounded level": (0.0, 3.0),  # log of a scale given as Between, over the mean gap
 }
 _FEWEST_FAILURES = 10  # that "growth" is spread over
+# A large fleet averages over more local causes, so on real logs its level moves less. The usual
+# spread falls as this power of the number of failures, within this range of them.
+_SPREAD_FALL, _SPREAD_FAILURES = 0.28, (15, 1500)
 _EDGE = 1e-15  # keeps a fraction off the very ends of its range
 _POSITIVE = ("scale", "rate", "weight", "shape", "ratio", "variance", "spread", "memory", "bursts")
 
@@ -123,6 +126,9 @@ def _quantity(p: Parameter, part: Part, history: History) -> tuple[str, float, f
         weibull = "part's shape" if part.in_series else "shape"
         names = {Family.WEIBULL: weibull, Family.GAMMA: "gamma shape", Family.LOGNORMAL: "sigma"}
         return names[Family(term.kind)] if term else "regularity", 0, 1
+    if role == "spread":
+        failures = np.clip(history.log.n_failures, *_SPREAD_FAILURES)
+        return role, -_SPREAD_FALL * math.log(failures / 100), 1
     if role == "memory":
         first, last = watched_span(history.log)
         return role, math.log(last - first), 1
