@@ -82,9 +82,9 @@ def _under_a_level(log: EventLog) -> dict[Model, float]:
             VirtualAge(h, KijimaII()): 14,
         }
     return {
-        VirtualAge(Exponential(), Minimal(), Minimal()): 6,
-        VirtualAge(h, KijimaI(), KijimaI()): 6,
-        VirtualAge(h, KijimaII(), KijimaI()): 4,
+        VirtualAge(Exponential(), Minimal(), Minimal()): 2,
+        VirtualAge(h, KijimaI(), KijimaI()): 3,
+        VirtualAge(h, KijimaII(), KijimaI()): 1,
     }
 
 
