@@ -212,7 +212,7 @@ def advise(
             system,
         )
         decided = decide(problem, brief, context) if costs else Decision()
-        shown, plan = findings(problem, practice.compile(), context), decided.plan
+        shown, plan = findings(belief, problem, practice.compile(), context), decided.plan
         shown += change_findings(log, comparison, names, context, resolution, before_start)
 
         fleet = belief.given(log, context.key("level"))

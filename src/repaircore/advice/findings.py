@@ -5,9 +5,13 @@ import math
 import numpy as np
 
 from repaircore._results import Note
+from repaircore.advice.level import is_of_one_age, level_findings
 from repaircore.costs import Costs, Durations
+from repaircore.data.clock import fleet_clock
 from repaircore.data.columns import Floats
 from repaircore.data.events import FAILURE
+from repaircore.data.log import EventLog
+from repaircore.engine.belief import Belief
 from repaircore.engine.context import Context
 from repaircore.engine.rule import RUN_TO_FAILURE, Rule
 from repaircore.planning.columns import Column
@@ -17,6 +21,7 @@ from repaircore.planning.spread import causes_by_draw, ends, without_noise
 _FEW_FAILURES = 10  # with fewer, the priors have much of the say
 _MATTERS = 0.1  # a smaller change in the rate of failures is none to speak of
 _UNLIKE = 0.25  # the spread of a frailty at which a planner would notice that units differ
+_POSSIBLE = 0.25  # a finding with no more chance than this is worded as showing little sign
 _PATHS = 4096  # eight for each draw, whose rates differ by far more than their noise
 
 
@@ -45,9 +50,21 @@ def _services(practice: Rule) -> Rule:
     return RUN_TO_FAILURE
 
 
-def findings(problem: Problem, practice: Rule, context: Context) -> list[Note]:
-    """Say whether systems age, whether PM helps, whether they differ, and the commonest mode."""
-    belief, oldest = problem.belief, problem.limits.oldest
+def _confounded(log: EventLog, trends: list[Note]) -> list[Note]:
+    """Say if the log can't tell ageing from a moving level, where it shows a sign of either."""
+    if all(note.values.get("chance", 0) <= _POSSIBLE for note in trends) or not is_of_one_age(log):
+        return []
+    if log.n_systems == 1:
+        return [Note("age_or_level", reason="one_system")]
+    return [Note("age_or_level", reason="one_age" if fleet_clock(log).kind == "date" else "undated")]
+
+
+def findings(belief: Belief, problem: Problem, practice: Rule, context: Context) -> list[Note]:
+    """Say whether systems age, the level moves, PM helps and systems differ; and the commonest mode.
+
+    The `problem` holds the level at its mean, so its ageing is what the level leaves unexplained.
+    """
+    oldest = problem.limits.oldest
     log, notes = belief.log, []
     assert log is not None
     if log.n_failures < _FEW_FAILURES:
@@ -56,7 +73,9 @@ def findings(problem: Problem, practice: Rule, context: Context) -> list[Note]:
         return notes
     rule = _services(practice)
     late, early = (_log_rate(problem, rule, age, context) for age in (oldest, oldest / 2))
-    notes.append(_change("ageing", late - early, 1, old=oldest * 3 / 4, unit=log.unit))
+    ageing = _change("ageing", late - early, 1, old=oldest * 3 / 4, unit=log.unit)
+    trends = [ageing, *level_findings(belief)]
+    notes += [*trends, *_confounded(log, trends)]
     if rule.threshold < oldest / 2:
         unserviced = _log_rate(problem, RUN_TO_FAILURE, oldest, context)
         notes.append(_change("pm_helps", late - unserviced, -1))

@@ -9,7 +9,7 @@ from repaircore._files import atomic_write, check_writable
 from repaircore.advice.audit import Audit, audit
 from repaircore.advice.result import Advice, as_page
 from repaircore.engine.kernels.config import version
-from repaircore.report.page import alarms, appendix, evidence, fleet, money, summary
+from repaircore.report.page import alarms, appendix, evidence, fleet, level, money, summary
 from repaircore.report.page.terms import Terms, printable, terms_for
 from repaircore.report.page.wording import worded
 
@@ -40,6 +40,7 @@ def render(
         alarms=alarms.worsening_units(advice, terms),
         outlook=money.outlook(advice, terms),
         seasons=worded(advice.findings, terms, "season"),
+        level=level.over_time(advice, terms),
         curve=money.curve(advice, terms),
         worst=fleet.worst_units(advice, terms),
         modes=fleet.failure_modes(advice, terms),

@@ -64,6 +64,11 @@ class Chart:
         self.paths.append((style, "M" + "L".join(f"{a:g} {b:g}" for a, b in points)))
         self.legend[style] = name
 
+    def dots(self, x: Any, y: Any, name: str) -> None:
+        points = zip(self._across(x), self._down(y), strict=True)
+        self.paths.append(("dots", "".join(f"M{a:g} {b:g}h.01" for a, b in points)))
+        self.legend["dots"] = name
+
     def band(self, x: Any, low: Any, high: Any) -> None:
         self.line([*x, *x[::-1]], [*low, *high[::-1]], "band", "9 chances in 10")
 

@@ -104,8 +104,9 @@ def assumptions(advice: Advice, terms: Terms) -> dict[str, list[str]]:
     ]
     if terms.year and log.origins is None:
         data.append(f"A unit runs {terms.time(terms.year, 4)} a year.")
+    confounded = worded(advice.findings, terms, "age_or_level")
     return {
         "The data": data,
         "The costs": _costs(advice.current.costs, terms) if advice.current else [],
-        "The figures": [*_STANDING, *worded(all_notes(advice), terms)],
+        "The figures": [*_STANDING, *worded(all_notes(advice), terms), *confounded],
     }

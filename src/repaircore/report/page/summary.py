@@ -24,6 +24,7 @@ from repaircore.report.page.wording import (
 
 _LIKE_REPAIRS = 0.05  # a smaller change in the rate of repairs doesn't explain a saving
 _USUAL_BUDGET = 0.15  # a budget within this share of the long-run cost needs no explaining
+_SHOWN = "ageing", "level_shift", "pm_helps"  # the findings that lead a page with no plan
 _FEW_FAILURES = 30  # with fewer, even a constant rate is known only to about a fifth
 
 
@@ -64,7 +65,7 @@ def _first_step(advice: Advice, terms: Terms) -> str:
 
 def _why(advice: Advice, plan: Plan, terms: Terms) -> str:
     """Say what the log shows, and where the money comes from."""
-    reasons = worded(advice.findings, terms, "ageing")
+    reasons = worded(advice.findings, terms, "ageing", "level_shift")
     if plan.policy.compile().does_pm:
         reasons += worded(advice.findings, terms, "pm_helps")
     if keeps_practice(advice):
@@ -84,7 +85,7 @@ def _what_to_do(advice: Advice, terms: Terms) -> dict[str, Any]:
         needed = "a replacement" if current else "a repair, a service and a replacement"
         facts = {
             "To get a plan": f"have this report made again with the cost of {needed}.",
-            "The log shows": " ".join(worded(advice.findings, terms, "ageing", "pm_helps")),
+            "The log shows": " ".join(worded(advice.findings, terms, *_SHOWN)),
         }
         return {"lead": "There is no plan yet, as costs are missing.", "facts": facts}
     lead = instruction(plan.instruction(3), terms)

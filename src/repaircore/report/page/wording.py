@@ -50,7 +50,7 @@ _PLAIN = """no_pm_in_log no_pm_cost pm_kinds_pooled failure_is_free irregular_pm
     counted_from_watch actions_as_now maybe_retired free_down_time late_start budget_without_revenue
     behind_counted around_the_clock backtest_ends_at_failure backtest_strangers season
     no_pm_cost_to_keep by_state_too_old practice_by_rules budget_without_cost covariates_alike
-    change_effect covariates_held covariate_changes"""
+    change_effect covariates_held covariate_changes level_moves age_or_level"""
 
 
 def _names(value: Any) -> Iterator[str]:
@@ -129,6 +129,12 @@ def _ageing(terms: Terms, chance: float, ratio: float, old: float, **_: Any) -> 
     return f"Units {sure}: {figure(ratio, 2)} times as often at {terms.time(old)} as at half that."
 
 
+def _level_shift(terms: Terms, at: str | float, ratio: float, **_: Any) -> str:
+    when = day(at) if isinstance(at, str) else terms.time(at)
+    verb = "rose" if ratio > 1 else "fell"
+    return f"Around {when} the rate of failures {verb} to {figure(ratio, 2)} times what it was."
+
+
 def _pm_helps(terms: Terms, chance: float, ratio: float, **_: Any) -> str:
     if chance < 0.25:
         return "Services show little sign of preventing failures."
@@ -160,6 +166,7 @@ def _ties(terms: Terms, failures: int, **_: Any) -> str:
 
 _OWN: dict[str, Callable[..., str]] = {
     "ageing": _ageing,
+    "level_shift": _level_shift,
     "pm_helps": _pm_helps,
     "if_wear": _if_wear,
     "if_costs": lambda t, factor, **rest: _instead(

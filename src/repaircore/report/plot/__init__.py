@@ -2,6 +2,7 @@
 
 from repaircore.report.plot.fits import cumulative, factors, intensity, profile, qq, virtual_age
 from repaircore.report.plot.forecasts import backtest, forecast
+from repaircore.report.plot.level import level
 from repaircore.report.plot.logs import events, mcf
 from repaircore.report.plot.plans import cost, policy
 
@@ -13,6 +14,7 @@ __all__ = [
     "factors",
     "forecast",
     "intensity",
+    "level",
     "mcf",
     "policy",
     "profile",
