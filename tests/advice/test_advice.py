@@ -76,7 +76,8 @@ def test_without_costs_it_forecasts():
     advice = rc.advise(rc.datasets.load("halfbeak"), ahead=1000, rng=0)
     assert advice.plan is advice.current is advice.saving is None
     assert advice.forecast.times[-1] == 1000 and 5 < advice.forecast.fleet.expected < 20
-    assert advice.findings[0].values["chance"] > 0.95
+    # One system can't tell ageing from a rising level, but so steep a rise is likelier ageing.
+    assert advice.findings[0].values["chance"] > 0.5 and "age_or_level" in codes(advice.findings)
 
 
 @pytest.mark.parametrize("failures", [0, 1, 5])

@@ -5,6 +5,7 @@ import pytest
 
 import repaircore as rc
 from repaircore.advice.level import is_of_one_age, level_history
+from repaircore.models.base import as_belief
 
 DAY_0, SPAN = np.datetime64("2020-01-01T00:00:00"), 1460
 STEADY = [rc.Poisson(rc.Exponential()), rc.Poisson(rc.Weibull())]
@@ -12,7 +13,7 @@ MODELS = [*STEADY, *map(rc.Drifting, STEADY)]
 
 
 def fleet(seed, level=np.ones_like, shape=1, stagger=1200, systems=30, scale=100):
-    """A dated log, by thinning. Its systems are new over `stagger` days, and `level` is at most 4."""
+    """A dated log, by thinning. Systems are new over `stagger` days. The `level` is at most 4."""
     rng, rows = np.random.default_rng(seed), []
     for system, new in enumerate(np.linspace(0, stagger, systems).round()):
         life = SPAN - new
@@ -77,8 +78,8 @@ def test_the_plot_follows_the_level():
     figure = pytest.importorskip("matplotlib.figure").Figure()
     log = fleet(5, shifted(3), scale=20)
     advice = rc.advise(log, models=MODELS, rng=0)
-    exact = rc.posterior(MODELS[2], log, rng=0)
-    for result in (advice, advice.comparison, exact):
+    drawn, fitted = rc.posterior(MODELS[2], log, rng=0), rc.fit(MODELS[2], log)
+    for result in (advice, advice.comparison, drawn, fitted):
         ax = rc.plot.level(result, ax=figure.add_subplot())
         for line in ax.lines[1:]:
             levels = line.get_ydata()
@@ -91,7 +92,7 @@ def test_the_plot_follows_the_level():
 
 def test_a_steady_fit_has_a_level_of_one():
     log = fleet(6, stagger=0)
-    history = level_history(rc.models.base.as_belief(rc.fit(STEADY[0], log)))
+    history = level_history(as_belief(rc.fit(STEADY[0], log)))
     assert (history.paths == 1).all() and history.counts.sum() == log.n_failures
-    assert history.expected[-1, 0] == pytest.approx(log.n_failures * 46 / SPAN)
+    assert history.expected[-1, 0] == pytest.approx(log.n_failures * 46 / log.exposure * 30)
     assert "The rate over time" not in rc.advise(log, models=STEADY, rng=0).to_html()

@@ -26,7 +26,8 @@ def odds_of(ranked):
 @pytest.mark.parametrize("log", [HALFBEAK, FLEET])
 def test_compare_averages_as_advise_does(log):
     ranked, advised = rc.compare(log, rng=3), rc.advise(log, rng=3).comparison
-    assert odds_of(ranked) == {repr(model): x for model, x in believed_models(log).items()}
+    believed = believed_models(log).items()
+    assert odds_of(ranked) == {repr(model.for_log(log)): x for model, x in believed}
     assert {name: x for name, x in ranked.weights.items() if x} == pytest.approx(
         {name: x for name, x in advised.weights.items() if x}
     )
@@ -95,7 +96,8 @@ def test_a_backtest_fits_the_believed_models_at_their_odds():
 
     believed = believed_models(FLEET)
     assert row(None) == row(believed) != row(list(believed))
-    by_name = dict(sorted(believed.items(), key=lambda pair: repr(pair[0])))
+    whole = {model.for_log(FLEET): odds for model, odds in believed.items()}
+    by_name = dict(sorted(whole.items(), key=lambda pair: repr(pair[0])))
     assert row(by_name) == row(rc.compare(FLEET)) == row(rc.advise(FLEET, rng=0).comparison)
 
 

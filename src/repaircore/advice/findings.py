@@ -56,11 +56,12 @@ def _confounded(log: EventLog, trends: list[Note]) -> list[Note]:
         return []
     if log.n_systems == 1:
         return [Note("age_or_level", reason="one_system")]
-    return [Note("age_or_level", reason="one_age" if fleet_clock(log).kind == "date" else "undated")]
+    is_dated = fleet_clock(log).kind == "date"
+    return [Note("age_or_level", reason="one_age" if is_dated else "undated")]
 
 
 def findings(belief: Belief, problem: Problem, practice: Rule, context: Context) -> list[Note]:
-    """Say whether systems age, the level moves, PM helps and systems differ; and the commonest mode.
+    """Say whether systems age or differ, the level moves and PM helps; and the commonest mode.
 
     The `problem` holds the level at its mean, so its ageing is what the level leaves unexplained.
     """

@@ -182,7 +182,7 @@ def level_findings(belief: Belief) -> list[Note]:
 
 
 def is_of_one_age(log: EventLog) -> bool:
-    """Tell whether the systems watched at any one time on the fleet's clock are of about one age."""
+    """Tell whether the systems watched at one time on the fleet's clock are of about one age."""
     offsets, (starts, stops) = fleet_clock(log).offsets, log.rows.windows
     replaced = log.rows.code == REPLACEMENT
     owners = np.append(np.arange(log.n_systems), log.rows.owner[replaced])

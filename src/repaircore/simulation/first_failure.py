@@ -69,10 +69,11 @@ def _survival_of_all(runs: Sequence[FleetRun], part: int | None, poll: Poll) -> 
     shares = [share for run in runs for share in run.split(_step(run))]
 
     def survival(waits: Floats) -> Floats:
-        logs = sum(
-            share.log_survival(waits.repeat(len(share), axis=1), poll, part).sum(axis=1)
-            for share in shares
-        )
+        with np.errstate(over="ignore"):  # a chance of 0, at a trial wait that is far too long
+            logs = sum(
+                share.log_survival(waits.repeat(len(share), axis=1), poll, part).sum(axis=1)
+                for share in shares
+            )
         return np.exp(logs).mean(axis=1, keepdims=True)
 
     return survival

@@ -40,7 +40,9 @@ def level(result: Any, *, ax: Any = None) -> Any:
     >>> ax = rc.plot.level(found)
     """
     source = result.comparison if isinstance(result, Advice) else result
-    has_log = not isinstance(source, Model) and (hasattr(source, "log") or hasattr(source, "belief"))
+    has_log = not isinstance(source, Model) and (
+        hasattr(source, "log") or hasattr(source, "belief")
+    )
     belief = as_belief(source) if has_log else None
     if belief is None or belief.log is None:
         raise ModelError(
