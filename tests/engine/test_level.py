@@ -69,14 +69,8 @@ def gain(model, log, **changes):
 
 
 # The filter keeps only two moments of the level, which costs up to 0.05 in these logs.
-CUT = pytest.mark.xfail(reason="a row's integral is shared among its bins as a power of time")
-
-
 @pytest.mark.parametrize("bursts", [0, 0.2])
-@pytest.mark.parametrize(
-    "model", [CONSTANT, *(pytest.param(x, marks=CUT) for x in (AGEING, KIJIMA))]
-)
-def test_loglik_is_that_of_a_grid_filter(model, bursts):
+def test_loglik_is_that_of_a_grid_filter(bursts, model=CONSTANT):
     log = simulated(drifting(model, bursts=bursts))
     expected = grid_filter(*np.sum(binned(model, log), axis=1), **MOVES | {"bursts": bursts})
     assert gain(model, log, bursts=bursts) == pytest.approx(expected, abs=0.05)
@@ -89,6 +83,7 @@ def test_an_ageing_model_is_filtered_right_given_its_bins(model, bursts):
     past = LevelLikelihood(machine, machine.history(log)).level(machine.theta[None]).past
     counts, areas = np.sum(binned(model, log), axis=1)
     assert (past.counts == counts).all() and past.areas.sum() == pytest.approx(areas.sum())
+    assert past.areas[:, 0] == pytest.approx(areas, rel=0.04)  # as docs/drift.md states
     expected = grid_filter(counts, past.areas[:, 0], **MOVES | {"bursts": bursts})
     assert gain(model, log, bursts=bursts) == pytest.approx(expected, abs=0.05)
 

@@ -69,7 +69,7 @@ def _history_under(ensemble: Ensemble, belief: Belief, log: EventLog) -> LevelHi
     logs = past.logs(level.moves, rng.standard_normal(past.means.shape))
     shapes, rates = past.bursts(level.moves, logs)
     paths = np.exp(logs) * rng.standard_gamma(shapes) / rates
-    means = np.average(paths, axis=0, weights=past.areas + 1e-300)
+    means = np.average(paths, axis=0, weights=past.areas + 1e-300) if belief.moves else 1.0
     expected = (past.areas * means)[:, ::_SHARING]
     return LevelHistory(fleet_clock(log), past.edges, past.counts, expected, paths / means)
 

@@ -32,7 +32,9 @@ class Moves(NamedTuple):
     seasons: Floats
 
     def select(self, draws: Any) -> "Moves":
-        return Moves(*(column[draws] for column in self[:3]), self.seasons[:, draws])
+        return Moves(
+            self.spread[draws], self.memory[draws], self.bursts[draws], self.seasons[:, draws]
+        )
 
     def carried(self, span: Any) -> Floats:
         """Give the share of a deviation that is left after this time."""
