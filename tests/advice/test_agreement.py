@@ -138,3 +138,13 @@ def test_the_headline_does_not_turn_on_the_seed():
     log, costs = rc.datasets.load("plane7"), rc.Costs(repair=1, replacement=10)
     plans = [rc.advise(log, costs, rng=seed).plan for seed in range(4)]
     assert len({(type(plan.policy), "keep_going" in codes(plan.notes)) for plan in plans}) == 1
+
+
+def test_with_many_modes_a_note_says_that_the_level_is_left_out(unserviced):
+    rows = unserviced.to_dict()
+    rows["event"] = [f"{x}:{i % 5}" if x == "failure" else x for i, x in enumerate(rows["event"])]
+    log = rc.read_log(rows)
+    costs = rc.Costs(repair=dict.fromkeys(log.modes, 1), replacement=4)
+    advice = rc.advise(log, costs, policy=rc.Periodic(cycles=1), **QUICK)
+    assert "level_left_out" in codes(advice.notes)
+    assert not any("Drifting" in name for name in advice.comparison.weights)

@@ -25,7 +25,7 @@ from repaircore.data.log import EventLog, as_log
 from repaircore.engine.context import Context
 from repaircore.engine.fleet.state import FleetState
 from repaircore.errors import ModelError
-from repaircore.inference.candidates import believed_models
+from repaircore.inference.candidates import believed_models, has_too_many_modes
 from repaircore.inference.comparison import weigh
 from repaircore.planning.objective import Problem, least_availability
 from repaircore.planning.results import Plan
@@ -222,6 +222,8 @@ def advise(
         outlook = forecast_fleet(belief, fleet, maintained, request, context, belief.remarks())
 
     notes += [*alike, *typical, *decided.notes, *read, *(plan.notes if plan else ())]
+    if belief.modes and has_too_many_modes(log) and not belief.moves:
+        notes.append(Note("level_left_out"))
     if costs and not request.prices:
         notes.append(Note("budget_without_cost"))
     if len(log.pm_kinds) > 1 and all(None in part.pm for part in problem.machine.parts.values()):

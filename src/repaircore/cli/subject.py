@@ -14,7 +14,7 @@ from repaircore.cli.unused import given, given_log_flags, warn_unused
 from repaircore.data.log import EventLog
 from repaircore.engine.context import Context
 from repaircore.errors import DataError, ModelError
-from repaircore.inference.candidates import believed_models, default_models
+from repaircore.inference.candidates import believed_models, default_models, has_too_many_modes
 from repaircore.inference.comparison import Comparison, compare, weigh
 from repaircore.inference.fitting.fit import Fit, fit
 from repaircore.models.base import Model
@@ -112,7 +112,8 @@ def candidates(
     found: dict[Model, float] = {}
     for model in models:
         changed = _with_pm(model, effect) if effect else model
-        if changed is not None:
+        is_too_slow = args.by_mode and isinstance(model, Drifting) and has_too_many_modes(log)
+        if changed is not None and not is_too_slow:
             key = wrapped(changed, args)  # two that become one pool their odds
             found[key] = found.get(key, 0) + models[model] if isinstance(models, Mapping) else 1
     return found

@@ -20,6 +20,7 @@ from repaircore.models.virtual_age import BrownProschan, Poisson, Renewal, Virtu
 
 _MOST_HIDDEN_FAILURES = 500  # past this, BrownProschan would take most of the time
 _FEWEST_FOR_A_LEVEL = 3  # failures: with fewer, the doubt about the rate itself swamps its moves
+_MOST_MODES_FOR_A_LEVEL = 4  # six already take five times as long as all the steady models
 _STEEPEST_FALL = 0.1  # of a Weibull's shape, in a fleet that improves
 _MOST_PM_KINDS = 4  # that get an effect each: more would be too many parameters for most logs
 
@@ -96,6 +97,11 @@ def _seasons(log: EventLog, by_mode: bool) -> Any:
     return None in found
 
 
+def has_too_many_modes(log: EventLog) -> bool:
+    """Tell whether a model by mode would be too slow under a level, which ties the modes."""
+    return len(log.modes) > _MOST_MODES_FOR_A_LEVEL
+
+
 def believed_models(log: EventLog, by_mode: bool = False) -> dict[Model, float]:
     """List the models to average over, with their prior odds. None of them can explode.
 
@@ -109,7 +115,7 @@ def believed_models(log: EventLog, by_mode: bool = False) -> dict[Model, float]:
     if _has_several_lives(log):
         steady |= {Frailty(model): odds for model, odds in steady.items()}
         moving = {Frailty(model): 2 * odds for model, odds in moving.items()}
-    if log.n_failures < _FEWEST_FOR_A_LEVEL:
+    if log.n_failures < _FEWEST_FOR_A_LEVEL or (by_mode and has_too_many_modes(log)):
         return steady
     seasons = _seasons(log, by_mode)
     return steady | {Drifting(model, seasons=seasons): odds for model, odds in moving.items()}

@@ -43,3 +43,11 @@ def age_or_level(reason: str) -> str:
         f"{cause}, the log can't tell ageing from a change in conditions over the same time, which "
         "a replacement would not undo."
     )
+
+
+@words
+def level_left_out() -> str:
+    return (
+        "With so many kinds of failure kept apart, the rate is taken not to move over time, so the "
+        "ranges may be too narrow. One cost for all repairs allows for that."
+    )

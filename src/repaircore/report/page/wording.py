@@ -50,7 +50,7 @@ _PLAIN = """no_pm_in_log no_pm_cost pm_kinds_pooled failure_is_free irregular_pm
     counted_from_watch actions_as_now maybe_retired free_down_time late_start budget_without_revenue
     behind_counted around_the_clock backtest_ends_at_failure backtest_strangers season
     no_pm_cost_to_keep by_state_too_old practice_by_rules budget_without_cost covariates_alike
-    change_effect covariates_held covariate_changes level_moves age_or_level"""
+    change_effect covariates_held covariate_changes level_moves age_or_level level_left_out"""
 
 
 def _names(value: Any) -> Iterator[str]:
