@@ -164,7 +164,8 @@ def _budgets_the_actions(case, advice):
     if not np.isclose(budget.failures.expected, advice.forecast.fleet.expected, rtol=1e-9):
         yield "the budget and the forecast count different failures"
     # A failure can bring work forward, or put off work that is due later. What is due now is sure.
-    is_calendar = isinstance(policy, rc.Periodic)
+    reasons = {note.code for own in advice.actions.reasons.values() for note in own}
+    is_calendar = isinstance(policy, rc.Periodic) and "own_plan" not in reasons
     latest = 0.999 * ahead if is_calendar else 0.0
     for action, amount in (("replace", budget.replacements), ("pm", budget.pms)):
         listed = sum(row.action == action and row.wait <= latest for row in advice.actions)
