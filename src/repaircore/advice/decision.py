@@ -82,8 +82,9 @@ def plan_beside_practice(
     if kept.plan and terms[1] != practice.compile() and isinstance(practice, Periodic):
         # Like any plan to keep going, it has a far-off life, for the verbs that price it.
         policy = replace(practice, interval=terms[1].threshold, cycles=int(terms[1].cycles))
-        kept = kept._replace(plan=replace(kept.plan, policy=policy), searched=None)
-        kept = kept._replace(in_full=priced.in_full)
+        kept = kept._replace(
+            plan=replace(kept.plan, policy=policy), searched=None, in_full=priced.in_full
+        )
     return kept, current, Saving.none()
 
 
@@ -97,14 +98,15 @@ def decide(problem: Problem, brief: Brief, context: Context) -> Decision:
     """Find the plan and its saving, and see what would change it."""
     choice, current, saving = plan_beside_practice(problem, brief, context)
     plan, searched, problem, notes, _ = choice
+    decided = Decision(plan, current, saving, notes=notes, yardstick=choice.yardstick)
     if plan is None or searched is None:
-        return Decision(plan, current, saving, notes=notes, yardstick=choice.yardstick)
+        return decided
     surface = Surface.around(problem, searched, plan.policy, context, brief.least_availability)
     if not plan.policy.compile().table:
-        plan = replace(plan, uncertainty=surface.uncertainty())
+        decided = decided._replace(plan=replace(plan, uncertainty=surface.uncertainty()))
     # A change of costs may not move a plan that a least availability holds in place.
     if brief.least_availability or len(surface.rules) == 1:
-        return Decision(plan, current, saving, notes=notes, yardstick=choice.yardstick)
+        return decided
     changes = tuple(what_would_change(surface, problem))
     curve = cost_curve(surface, brief.practice.as_cycle().compile())
-    return Decision(plan, current, saving, changes, curve, notes, choice.yardstick)
+    return decided._replace(sensitivity=changes, cost_curve=curve)

@@ -66,9 +66,7 @@ def _history_under(ensemble: Ensemble, belief: Belief, log: EventLog) -> LevelHi
     level = level.select(walks % len(ensemble) // _SHARING)
     past = level.past
     assert past is not None
-    logs = past.logs(level.moves, rng.standard_normal(past.means.shape))
-    shapes, rates = past.bursts(level.moves, logs)
-    paths = np.exp(logs) * rng.standard_gamma(shapes) / rates
+    paths = past.draw(level.moves, rng)[1]
     means = np.average(paths, axis=0, weights=past.areas + 1e-300) if belief.moves else 1.0
     expected = (past.areas * means)[:, ::_SHARING]
     return LevelHistory(fleet_clock(log), past.edges, past.counts, expected, paths / means)
@@ -135,8 +133,9 @@ def _shift(history: LevelHistory) -> list[Note]:
     total, shares = counts.sum(), expected / expected.sum(axis=0)
     before = counts.cumsum(axis=0)[cuts - 1]
     after = total - before
-    early = before / total / shares.cumsum(axis=0)[cuts - 1]
-    late = after / total / shares[::-1].cumsum(axis=0)[::-1][cuts]
+    share_before = shares.cumsum(axis=0)[cuts - 1]
+    share_after = shares[::-1].cumsum(axis=0)[::-1][cuts]
+    early, late = before / total / share_before, after / total / share_after
     steady = _gain(counts, shares).sum(axis=0)
     stepped = steady + _gain(before, early) + _gain(after, late)
     cut, walk = np.unravel_index(stepped.argmax(), stepped.shape)
@@ -154,7 +153,7 @@ def _shift(history: LevelHistory) -> list[Note]:
     weights = np.exp((stepped - best) / dispersion / 2)
     weights /= weights.sum()
     # Half a failure on each side keeps the ratio finite where one side has none.
-    odds = shares.cumsum(axis=0)[cuts - 1] / shares[::-1].cumsum(axis=0)[::-1][cuts]
+    odds = share_before / share_after
     logs = np.log((after + 0.5) / (before + 0.5) * odds)
     mean = np.sum(weights * logs)
     noise = dispersion * (1 / (before + 0.5) + 1 / (after + 0.5))

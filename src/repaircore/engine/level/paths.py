@@ -43,6 +43,12 @@ class Past(NamedTuple):
         """Give the shape and the rate of each bin's burst, at these logs of the level."""
         return 1 / moves.bursts + self.counts[:, None], 1 / moves.bursts + self.areas * np.exp(logs)
 
+    def draw(self, moves: Moves, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draw a path by bin and draw: the log of the wander, and the level with its bursts."""
+        logs = self.logs(moves, rng.standard_normal(self.means.shape))
+        shapes, rates = self.bursts(moves, logs)
+        return logs, np.exp(logs) * rng.standard_gamma(shapes) / rates
+
     def means_of_level(self, moves: Moves) -> Floats:
         """Estimate the level with its bursts, by bin and draw."""
         logs = self.logs(moves)
@@ -97,9 +103,8 @@ class Level:
         rng, moves, past = np.random.default_rng([key, 0]), self.moves, self.past
         draws = len(moves.spread)
         if past:
-            logs = past.logs(moves, rng.standard_normal(past.means.shape))
-            shapes, rates = past.bursts(moves, logs)
-            edges, levels = past.edges, np.exp(logs) * rng.standard_gamma(shapes) / rates
+            edges = past.edges
+            logs, levels = past.draw(moves, rng)
         else:
             logs = moves.spread * rng.standard_normal((1, draws)) - moves.spread**2 / 2
             edges, levels = np.zeros(1), np.empty((0, draws))
